@@ -20,6 +20,8 @@ pub struct Budget {
 pub enum Stop {
     OutOfTime,
     Interrupted,
+    /// The text says what would not fit, for the user.
+    OutOfMemory(String),
     /// The method does not apply, or would pass a limit; the text says why, for the user.
     Unable(String),
 }
@@ -35,7 +37,7 @@ impl fmt::Display for Stop {
         match self {
             Stop::OutOfTime => write!(f, "the time limit was reached; `--time-limit SECONDS` allows more"),
             Stop::Interrupted => write!(f, "interrupted"),
-            Stop::Unable(reason) => write!(f, "{reason}"),
+            Stop::OutOfMemory(reason) | Stop::Unable(reason) => write!(f, "{reason}"),
         }
     }
 }

@@ -27,7 +27,7 @@ fn available() -> Option<u64> {
 /// Fails if `bytes` more would not fit. `purpose` completes "not enough memory to".
 pub fn require(bytes: usize, purpose: &str) -> Result<(), Stop> {
     match (bytes >= SMALL).then(available).flatten() {
-        Some(left) if left < (bytes + SMALL) as u64 => Err(Stop::unable(format!(
+        Some(left) if left < (bytes + SMALL) as u64 => Err(Stop::OutOfMemory(format!(
             "not enough memory to {purpose}: {} MB more are needed and {} MB are left",
             bytes >> 20,
             left >> 20

@@ -96,7 +96,7 @@ impl Subject {
             match (Attempt { plan: &self.plan, wanted: &wanted, rung, instructions: InstructionSet::best(), budget })
                 .enclose()
             {
-                Err(Stop::Unable(reason)) if !reason.contains("memory") => rung = rung.next(),
+                Err(Stop::Unable(_)) => rung = rung.next(),
                 outcome => return outcome.map(|bounds| (rung, bounds)),
             }
         }

@@ -26,7 +26,7 @@ use crate::verify::term::{Operation, Term};
 /// Whether the exact engine finds the term to be 0.
 pub fn is_zero(term: &Term, solver: &mut Solver, budget: &Budget) -> Result<bool, Stop> {
     match for_engine(term).map(|term| solver.is_zero(&term, budget)) {
-        None | Some(Err(Stop::Unable(_))) => Ok(false),
+        None | Some(Err(Stop::Unable(_) | Stop::OutOfMemory(_))) => Ok(false),
         Some(outcome) => outcome,
     }
 }

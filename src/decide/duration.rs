@@ -255,12 +255,14 @@ impl Open {
         let started = Instant::now();
         let values = loop {
             match (Effort { wanted, rung, depth, steps, budget }).enclose(&self.problem) {
-                Err(Stop::Unable(_)) if method == Method::Grid && self.last.is_some() && !self.is_near_limit => {
+                Err(Stop::Unable(_) | Stop::OutOfMemory(_))
+                    if method == Method::Grid && self.last.is_some() && !self.is_near_limit =>
+                {
                     self.is_near_limit = true;
                     return self.refine(wanted, goal, budget, events);
                 }
                 // A wider arithmetic may have the range or the precision.
-                Err(Stop::Unable(_))
+                Err(Stop::Unable(_) | Stop::OutOfMemory(_))
                     if method != Method::Grid && !matches!(rung.arithmetic, Arithmetic::Multiple(_)) =>
                 {
                     rung = rung.next()

@@ -146,9 +146,7 @@ impl Evaluator<'_> {
                         break;
                     }
                     // Another arithmetic may have the range or the precision; none needs less memory.
-                    Err(Stop::Unable(reason))
-                        if !reason.contains("memory") && limits::PRECISION.admit(rung.next().goal.into()).is_ok() =>
-                    {
+                    Err(Stop::Unable(reason)) if limits::PRECISION.admit(rung.next().goal.into()).is_ok() => {
                         events.push(format!("{}: {reason}", rung.arithmetic));
                         rung = rung.next();
                     }

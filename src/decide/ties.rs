@@ -114,7 +114,7 @@ impl Evaluator<'_> {
             Ok(None) => return Ok(false),
             Ok(Some(true)) => "a tie".into(),
             Ok(Some(false)) => "no tie".into(),
-            Err(Ok(Stop::Unable(reason))) => self.ties.obstacle.insert(reason).clone(),
+            Err(Ok(Stop::Unable(reason) | Stop::OutOfMemory(reason))) => self.ties.obstacle.insert(reason).clone(),
             Err(Ok(_)) => {
                 self.ties.tired = Some(self.round);
                 self.note(formula, "the exact test is slow, so more precision gets a turn");

@@ -197,7 +197,7 @@ impl System {
         let renumbered =
             |polynomial: &Polynomial| polynomial.terms().map(|(own, a)| (outputs(own), a.clone())).collect();
         match answer(problem, &Vec::from_iter(polynomials.iter().map(renumbered))) {
-            Err(Stop::Unable(_)) => {
+            Err(Stop::Unable(_) | Stop::OutOfMemory(_)) => {
                 self.all_starts = AllStarts::TooLarge;
                 Ok(None)
             }

@@ -78,7 +78,7 @@ impl<'a, S: Scalar> Guesser<'a, S> {
             {
                 self.try_harder();
             } else if self.method.is_none() {
-                return Err(Stop::unable("not enough memory to solve so stiff a system"));
+                return Err(Stop::OutOfMemory("not enough memory to solve so stiff a system".into()));
             }
         }
         Ok(())
