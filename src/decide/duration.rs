@@ -1,28 +1,20 @@
 //! The value of a duration property: a signed sum of plans and of problems for the duration engine.
 
-use std::time::Instant;
-
-use rug::Float;
-
+use super::open_problem::{Open, probabilities};
 use super::recipe::{Mix, Part, mean, ratio, rational_term};
 use super::value::{Range, Value};
 use crate::budget::{Budget, Stop};
-use crate::engine::duration::{Effort, Method, Values, drift_sign};
-use crate::engine::enclose::{Arithmetic, Rung};
+use crate::engine::duration::drift_sign;
+use crate::engine::enclose::Rung;
 use crate::engine::exact::Term;
-use crate::engine::interval::Interval;
 use crate::error::Error;
-use crate::logic::duration::{self, Durations, Piece, Problem};
+use crate::logic::duration::{self, Durations, Piece};
 use crate::logic::path::Shape;
 use crate::logic::product::Site;
 use crate::logic::truth::Truth;
 use crate::model::expr::Operator;
 use crate::number::Real;
 use crate::plan::{Scale, Target};
-
-/// With no exact test to end it, precision stops doubling here, unless the digits ask for more.
-const MOST_BITS: u32 = 512;
-const FIRST_STEPS: u32 = 32;
 
 pub struct DurationValue {
     /// The event and its negation, each together with the condition if there is one.
@@ -41,16 +33,6 @@ enum Summand {
     /// With the plan's starts that each start is a mean of, if it is not just one of them.
     Plan(Part, Option<Vec<Vec<(usize, Real)>>>),
     Open(Open),
-}
-
-/// A problem, and how far the work on it has come.
-struct Open {
-    problem: Problem,
-    values: Values,
-    /// The rung, depth and steps of the last attempt.
-    last: Option<(Rung, u32, u32)>,
-    /// Whether a grid has been refused, so that the next grows by less.
-    is_near_limit: bool,
 }
 
 impl DurationValue {
@@ -170,18 +152,12 @@ impl Sum {
     }
 }
 
-fn probabilities() -> Interval {
-    Interval::new(Float::new(2), Float::with_val(2, 1))
-}
-
 impl Summand {
     fn new(piece: Piece) -> Summand {
         match piece {
             Piece::Plan(plan) => Summand::Plan(Part::new(plan, Scale::Probability), None),
             Piece::Mixture { plan, means } => Summand::Plan(Part::new(plan, Scale::Probability), Some(means)),
-            Piece::Problem(problem) => {
-                Summand::Open(Open { problem, values: Vec::new(), last: None, is_near_limit: false })
-            }
+            Piece::Problem(problem) => Summand::Open(Open::new(problem)),
         }
     }
 
@@ -208,82 +184,5 @@ impl Summand {
                 "a duration property has an exact value only where rescaling time makes it an ordinary until",
             )),
         }
-    }
-}
-
-impl Open {
-    fn matters(&self, start: usize) -> bool {
-        matches!(self.problem.course.starts[start], Target::Node(_))
-    }
-
-    /// The exponent below 0 of the least wanted value, as far as the upper bounds tell.
-    fn smallness(&self, wanted: &[usize]) -> u32 {
-        let exponents = wanted.iter().filter_map(|start| self.values.get(*start)?.high.get_exp());
-        exponents.min().map_or(0, |exponent| exponent.min(0).unsigned_abs())
-    }
-
-    /// The next rung, depth and steps. Cheap methods go for the goal at once; the others feel their way, since each
-    /// attempt may be the last that fits the limit.
-    fn next(&self, wanted: &[usize], goal: u32) -> (Rung, u32, u32) {
-        let (method, needed) = (Method::of(&self.problem), goal + self.smallness(wanted) + 3);
-        let is_unbounded = self.problem.horizon().is_none();
-        match (method, self.last) {
-            (Method::Visits | Method::Convolution, last) if method == Method::Visits || is_unbounded => {
-                let depth = last.map_or(needed.min(5), |(_, depth, _)| {
-                    if depth < needed { needed.min(2 * depth + 2) } else { depth + depth / 3 }
-                });
-                (Rung::for_goal(depth + 2 * self.problem.limits.len() as u32), depth, 0)
-            }
-            (Method::Grid, last) => {
-                let steps = last.map_or(FIRST_STEPS, |(.., steps)| match self.is_near_limit {
-                    true => steps + steps / 3,
-                    false => steps.saturating_mul(if self.problem.limits.len() == 1 { 4 } else { 2 }),
-                });
-                (Rung::for_goal(goal.min(30)), steps.ilog2() + self.smallness(wanted).min(40) + 2, steps)
-            }
-            (_, None) => (Rung::for_goal(goal + 3), goal + 12, 0),
-            (_, Some((rung, depth, _))) if depth < needed => (rung, needed + depth / 2, 0),
-            (_, Some((rung, ..))) => (rung.next(), rung.next().goal + needed - goal, 0),
-        }
-    }
-
-    fn refine(&mut self, wanted: &[usize], goal: u32, budget: &Budget, events: &mut Vec<String>) -> Result<Rung, Stop> {
-        let (method, (mut rung, depth, steps)) = (Method::of(&self.problem), self.next(wanted, goal));
-        if rung.goal > MOST_BITS.max(4 * goal) {
-            return Err(Stop::unable("no enclosure settles this; it may be a tie"));
-        }
-        let started = Instant::now();
-        let values = loop {
-            match (Effort { wanted, rung, depth, steps, budget }).enclose(&self.problem) {
-                Err(Stop::Unable(_) | Stop::OutOfMemory(_))
-                    if method == Method::Grid && self.last.is_some() && !self.is_near_limit =>
-                {
-                    self.is_near_limit = true;
-                    return self.refine(wanted, goal, budget, events);
-                }
-                // A wider arithmetic may have the range or the precision.
-                Err(Stop::Unable(_) | Stop::OutOfMemory(_))
-                    if method != Method::Grid && !matches!(rung.arithmetic, Arithmetic::Multiple(_)) =>
-                {
-                    rung = rung.next()
-                }
-                result => break result?,
-            }
-        };
-        let (width, seconds) = (values[wanted[0]].width(), started.elapsed().as_secs_f64());
-        let size = if method == Method::Grid {
-            format!("{steps} steps")
-        } else {
-            format!("{}, cut at {depth} bits", rung.arithmetic)
-        };
-        events.push(format!(
-            "{} on {} node(s), {size}: width {width:.2e} in {seconds:.3} s",
-            format!("{method:?}").to_lowercase(),
-            self.problem.course.len()
-        ));
-        self.values.resize(values.len(), probabilities());
-        self.values.iter_mut().zip(&values).for_each(|(known, new)| *known = known.meet(new));
-        self.last = Some((rung, depth, steps));
-        Ok(rung)
     }
 }

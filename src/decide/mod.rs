@@ -5,6 +5,7 @@ mod evaluate;
 mod function;
 mod horizons;
 mod measurement;
+mod open_problem;
 mod recipe;
 mod refine;
 mod ties;

@@ -5,7 +5,7 @@ use std::ops::{Add, Div, Mul, Neg, Sub};
 
 use rug::Float;
 use rug::float::{Round, Special};
-use rug::ops::{AssignRound, Pow};
+use rug::ops::{AddAssignRound, AssignRound, Pow};
 
 use super::convert::to_rug;
 use crate::number::{Operation, Real};
@@ -102,6 +102,25 @@ impl Interval {
     /// The greatest absolute value.
     pub fn magnitude(&self) -> Float {
         self.low.clone().abs().max(&self.high.as_abs())
+    }
+
+    pub fn is_zero(&self) -> bool {
+        self.low.is_zero() && self.high.is_zero()
+    }
+
+    /// Adds the product in place, at this interval's precision.
+    pub fn add_product(&mut self, weight: &Interval, value: &Interval) {
+        let (least, most) = match (weight.low >= 0, weight.high <= 0) {
+            (true, _) => (&value.low, &value.high),
+            (_, true) => (&value.high, &value.low),
+            _ => return *self = (&*self + &(weight * value)).with_bits(self.bits()),
+        };
+        let end = |is_low: bool| if is_low { &weight.low } else { &weight.high };
+        self.low.add_assign_round(end(*least >= 0) * least, Round::Down);
+        self.high.add_assign_round(end(*most < 0) * most, Round::Up);
+        if self.low.is_nan() || self.high.is_nan() {
+            *self = Interval::everything();
+        }
     }
 
     pub fn holds_zero(&self) -> bool {
@@ -247,6 +266,9 @@ mod tests {
         for _ in 0..5000 {
             let ((a, x), (b, y)) = (draw(), draw());
             let mut results = vec![(&a + &b, x.clone() + &y), (&a - &b, x.clone() - &y), (&a * &b, x.clone() * &y)];
+            let mut sum = a.clone();
+            sum.add_product(&a, &b);
+            results.push((sum, x.clone() * &y + &x));
             results.extend((y != 0).then(|| (&a / &b, x.clone() / &y)));
             results.extend([(a.min(&b), x.clone().min(y.clone())), (a.max(&b), x.clone().max(y.clone())), (-&a, -x)]);
             for (bounds, truth) in results {

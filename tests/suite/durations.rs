@@ -54,6 +54,23 @@ fn each_form_has_its_known_value() {
     );
 }
 
+/// With stays `x` and `y` of rates 1 and 2, each value is an integral of `2 exp(-x - 2y)` over a polygon.
+#[test]
+fn invariants_of_two_sums_or_two_stretches_have_many_digits() {
+    for (path, truth) in [
+        // x <= 1/2 and y <= x + 1/4.
+        (r#"G<=4 time("a") <= 1/2 & time("b") - time("a") <= 1/4"#, "0.236404214795359665826267118335920863"),
+        // x <= 1/2, and x + y >= 1.
+        (r#"(time("a") - time("b") <= 1/2) U[1,2] "b""#, "0.0877948769118171370392809757915281179"),
+        // x - min(y, 1 - x) <= 1/2.
+        (r#"G[1,2] time("a") - time("b") <= 1/2"#, "0.500144627904847684155838501123267163"),
+    ] {
+        let answer = check_with(&study(PAIR), &format!("P=? [ {path} ]"), &options(|o| o.digits = 20));
+        let (low, high) = bounds(&answer);
+        assert!(low <= number(truth) && number(truth) <= high && high - low < number("1e-20"), "{answer:?}");
+    }
+}
+
 #[test]
 fn strictness_matters_at_atoms() {
     assert_values(

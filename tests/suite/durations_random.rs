@@ -153,7 +153,7 @@ fn one_constraint_agrees_with_simulation() {
 
 #[test]
 fn two_constraints_agree_with_simulation() {
-    agrees_with_simulation(2, 4, &[(0.0, 1.0), (1.0, 1.0)]);
+    agrees_with_simulation(2, 8, &[(0.0, 1.0), (1.0, 1.0)]);
 }
 
 #[test]
@@ -184,5 +184,25 @@ fn a_bound_on_all_time_is_a_time_bound() {
         let parts = ["<=", ">"]
             .map(|side| value(&format!("F<=1 s=3 with time(s=0) - 2*time(s=1) <= 1/4 & time(s<2) {side} 1/2")));
         assert!(parts[0].0.clone() + &parts[1].0 <= high && low <= parts[0].1.clone() + &parts[1].1, "seed {seed}");
+    }
+}
+
+#[test]
+fn a_weaker_copy_of_an_invariant_changes_nothing() {
+    for seed in 0..16 {
+        let rng = &mut Rng::with_seed(seed);
+        let (study, mut constraint) = (study(&Chain::random(rng).text()), Constraint::random(1, rng));
+        let value = |constraint: &Constraint| {
+            let property = format!("P=? [ G<=1/2 ({}) ]", constraint.text());
+            bounds(&check_with(&study, &property, &options(|o| o.digits = 12)))
+        };
+        (constraint.all, constraint.inequalities[0].bound) = (true, f64::from(rng.u8(..4)) / 8.0);
+        let (low, high) = value(&constraint);
+        // Less rise in one state and more room: the sums are not multiples of one another.
+        let mut weaker = Inequality { bound: constraint.inequalities[0].bound + 0.0625, ..constraint.inequalities[0] };
+        weaker.drifts[rng.usize(..STATES)] -= 0.25;
+        constraint.inequalities.push(weaker);
+        let (least, most) = value(&constraint);
+        assert!(low <= most && least <= high, "seed {seed}");
     }
 }

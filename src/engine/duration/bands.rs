@@ -59,7 +59,12 @@ impl<'a, S: Scalar> Recurrence<'a, S> {
     }
 
     /// Shows `visit` the coefficients of all rows for each number of events up to `last`.
-    pub fn run(&self, last: usize, effort: &Effort, mut visit: impl FnMut(usize, &[S])) -> Result<(), Stop> {
+    pub fn run(
+        &self,
+        last: usize,
+        effort: &Effort,
+        mut visit: impl FnMut(usize, &[S]) -> Result<(), Stop>,
+    ) -> Result<(), Stop> {
         let size = self.rows.len();
         let [mut previous, mut current] = [(); 2].map(|()| Vec::with_capacity(size * (1 + self.bands * (last + 1))));
         for n in 0..=last {
@@ -68,15 +73,16 @@ impl<'a, S: Scalar> Recurrence<'a, S> {
             current.resize(size * width, self.zero.clone());
             (current.par_chunks_mut(width).enumerate().with_min_len(1 + 20_000 / width))
                 .for_each_init(Vec::new, |stepped, (row, own)| self.fill(row, n, &previous, stepped, own));
-            visit(n, &current);
+            visit(n, &current)?;
             std::mem::swap(&mut previous, &mut current);
         }
         Ok(())
     }
 
-    /// The coefficients of one row and band among all those for `n` events.
+    /// The coefficients of one row and band among all those for `n` events. Above the last ray, the value with no limit.
     pub fn band<'c>(&self, all: &'c [S], n: usize, row: usize, band: usize) -> &'c [S] {
-        &all[row * (1 + self.bands * (n + 1)) + 1 + band * (n + 1)..][..=n]
+        let own = &all[row * (1 + self.bands * (n + 1))..];
+        if band == self.bands { &own[..1] } else { &own[1 + band * (n + 1)..][..=n] }
     }
 
     /// Gives their rounding errors to means of the coefficients up to `last` events, formed with at most 8 roundings
@@ -165,6 +171,7 @@ pub fn enclose<S: Scalar>(problem: &Problem, effort: &Effort) -> Result<Values, 
             mixture.iter().zip(recurrence.band(all, n, row, band)).for_each(|(a, b)| term.add_product(a, b));
             *value = value.plus(&term);
         }
+        Ok(())
     })?;
     let result = recurrence.rounded(values, last, effort)?;
     let missing = up_to((poisson::from(&mean, last + 1) + &uniform.payoff_error).float());

@@ -137,6 +137,7 @@ impl<S: Scalar> Stage<'_, S> {
             }
             let width = all.len() / matrix.0.len();
             totals.iter_mut().zip(wanted).for_each(|(total, row)| total.add_product(&events[n], &all[row * width]));
+            Ok(())
         })?;
         let enclose = |values: &[S]| -> Result<Polynomial, Stop> {
             let rounded = recurrence.rounded(values.to_vec(), self.last, effort)?;

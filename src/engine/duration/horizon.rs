@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use num_traits::Zero;
 
-use super::{Effort, Method, Values, up_to};
+use super::{Effort, Values, up_to};
 use crate::budget::Stop;
 use crate::engine::enclose::Rung;
 use crate::engine::interval::Interval;
@@ -34,7 +34,7 @@ pub fn enclose(problem: &Problem, effort: &Effort) -> Result<Values, Stop> {
         problem.limits.iter().enumerate().filter(|_| is_separable).map(single).collect::<Result<_, _>>()?;
 
     // A grid has a fixed number of steps, so a longer horizon makes it coarser.
-    let most = if Method::of(problem) == Method::Grid { i64::from(effort.steps / 4) } else { MOST_STAYS };
+    let most = if effort.steps > 0 { i64::from(effort.steps / 4) } else { MOST_STAYS };
     let mut stays = 2;
     loop {
         let time = &stay * Rational::from_integer(stays.into());

@@ -1,6 +1,7 @@
 //! Encloses the values of duration problems. The methods and their errors are proved in proofs/durations.md.
 
 mod bands;
+mod cones;
 mod convolution;
 mod drift;
 mod grid;
@@ -8,6 +9,9 @@ mod horizon;
 mod joint;
 mod levels;
 mod orthants;
+mod terms;
+#[cfg(test)]
+mod tests;
 mod uniform;
 mod visits;
 mod window;
@@ -21,6 +25,7 @@ use super::scalar::DoubleDouble;
 use super::transient::InstructionSet;
 use crate::budget::{Budget, Stop};
 use crate::limits;
+use crate::logic::duration::fan::Layout;
 use crate::logic::duration::{Problem, Test};
 use crate::plan::{Plan, Target};
 
@@ -37,7 +42,9 @@ pub enum Method {
     Convolution,
     /// Several sums, tested at the end.
     Visits,
-    /// All else.
+    /// An invariant of two sums, or of one in two stretches of time.
+    Cones,
+    /// All else, and what has too many cones.
     Grid,
 }
 
@@ -45,6 +52,7 @@ impl Method {
     pub fn of(problem: &Problem) -> Method {
         match (problem.limits.len(), problem.test) {
             (1, Test::Finally) if problem.last_phase() == 1 => Method::Convolution,
+            _ if Layout::fits(problem) => Method::Cones,
             _ if problem.last_phase() > 0 => Method::Grid,
             (1, _) if problem.horizon().is_some() => Method::Bands,
             (1, _) => Method::Levels,
@@ -62,8 +70,10 @@ pub struct Effort<'a> {
     pub rung: Rung,
     /// What is cut off may be worth about `2^-depth`.
     pub depth: u32,
-    /// The number of time steps of a grid.
+    /// The number of time steps of a grid, or 0 if cones are to be followed wherever they can.
     pub steps: u32,
+    /// The part of the limit on work that may be used.
+    pub share: f64,
     pub budget: &'a Budget,
 }
 
@@ -81,14 +91,17 @@ impl Effort<'_> {
         match Method::of(problem) {
             Method::Bands => in_arithmetic!(bands),
             Method::Levels => levels::enclose(problem, self),
-            Method::Grid if problem.test == Test::NotAlways => {
+            Method::Cones | Method::Grid if problem.test == Test::NotAlways => {
                 let held = self.enclose(&Problem { test: Test::Always, ..problem.clone() })?;
                 Ok(self.plan(&problem.course.plan())?.iter().zip(&held).map(|(all, held)| all - held).collect())
             }
             _ if problem.horizon().is_none() => horizon::enclose(problem, self),
             Method::Convolution => in_arithmetic!(convolution),
             Method::Visits => in_arithmetic!(visits),
-            Method::Grid => joint::enclose(problem, self),
+            Method::Cones | Method::Grid => match Layout::of(problem).filter(|_| self.steps == 0) {
+                Some(layout) => cones::enclose(problem, &layout, self),
+                None => joint::enclose(problem, self),
+            },
         }
     }
 
@@ -118,7 +131,7 @@ impl Effort<'_> {
             Arithmetic::DoubleDouble => 4.0,
             Arithmetic::Multiple(bits) => 32.0 + f64::from(bits) / 16.0,
         };
-        (limits::DURATION_WORK.admit((operations * cost) as u64))
+        (limits::DURATION_WORK.admit((operations * cost / self.share) as u64))
             .map_err(|refusal| Stop::unable(format!("a narrower enclosure of this duration property is {refusal}")))
     }
 

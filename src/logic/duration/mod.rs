@@ -5,6 +5,7 @@
 
 mod condition;
 mod course;
+pub mod fan;
 pub mod levels;
 mod lower;
 mod outlook;
@@ -17,6 +18,8 @@ mod split;
 use std::sync::Arc;
 
 pub use condition::Condition;
+#[cfg(test)]
+pub use course::Node;
 pub use course::{Course, Via};
 pub use lower::has_duration;
 pub use problem::{Limit, Problem, Test};

@@ -1,0 +1,68 @@
+//! The cones against the grid, on random problems.
+
+use fastrand::Rng;
+
+use super::*;
+use crate::graph::{Edge, Graph};
+use crate::logic::duration::{Condition, Course, Limit, Node};
+use crate::number::Rational;
+
+const SIZE: u32 = 3;
+
+fn fraction(numerator: i32, denominator: i32) -> Rational {
+    Rational::new(numerator.into(), denominator.into())
+}
+
+/// A ring in each phase, with a way out to acceptance if `may_stop`.
+fn course(phases: u32, may_stop: bool, rng: &mut Rng) -> Course {
+    let (mut graph, mut nodes) = (Graph::default(), Vec::new());
+    for (phase, own) in (0..phases).flat_map(|phase| (0..SIZE).map(move |own| (phase, own))) {
+        let next = Edge { target: phase * SIZE + (own + 1) % SIZE, rate: rng.u32(..3) };
+        let stop = (may_stop && rng.u8(..3) == 0).then_some(Edge { target: Target::Accept.pack(), rate: 0 });
+        graph.push_row([next].into_iter().chain(stop));
+        let end = if own > 0 && rng.bool() { Target::Reject } else { Target::Accept };
+        let onward = if phase + 1 < phases { Target::Node(own + SIZE) } else { end };
+        nodes.push(Node { phase: phase as usize, class: nodes.len(), onward: Some(onward) });
+    }
+    let (rates, starts) = (vec![1.into(), 2.into(), 3.into()].into(), (0..SIZE).map(Target::Node).collect());
+    Course { rates, graph, nodes, durations: vec![fraction(1, 2); phases as usize], starts }
+}
+
+fn problem(kind: u64, rng: &mut Rng) -> Problem {
+    let course = course(1 + u32::from(kind == 1), kind != 2, rng);
+    let mut sum = |least: i32| {
+        let drifts: Vec<Rational> = course.nodes.iter().map(|_| fraction(rng.i32(-2..3), 1)).collect();
+        let bound = rng.i32(least..4);
+        (drifts, Limit { bound: fraction(bound, 4), strict: bound != 0 && rng.bool() })
+    };
+    let clock = (vec![fraction(2, 1); course.len()], Limit { bound: fraction(1, 2), strict: true });
+    let sums = match kind {
+        0 => vec![sum(0), sum(0)],
+        1 => vec![sum(0)],
+        _ => vec![sum(-2), clock],
+    };
+    let condition = Condition::join(kind != 2, (0..sums.len()).map(Condition::Holds));
+    let (drifts, limits) = sums.into_iter().unzip();
+    Problem { course, drifts, limits, condition, test: Test::Always }
+}
+
+#[test]
+fn cones_lie_within_the_grid() {
+    let (budget, mut sharp) = (Budget::default(), [0; 3]);
+    for seed in 0..120 {
+        let problem = problem(seed % 3, &mut Rng::with_seed(seed));
+        if Method::of(&problem) != Method::Cones {
+            continue;
+        }
+        let enclose = |steps| {
+            let effort =
+                Effort { wanted: &[0, 1, 2], rung: Rung::for_goal(20), depth: 16, steps, share: 1.0, budget: &budget };
+            effort.enclose(&problem).unwrap()
+        };
+        for (exact, rough) in enclose(0).iter().zip(enclose(if seed % 3 == 1 { 1024 } else { 96 })) {
+            assert!(exact.low <= rough.high && rough.low <= exact.high && exact.width() < 1e-4, "seed {seed}");
+            sharp[seed as usize % 3] += usize::from(rough.width() < 0.02 && rough.low > 0.02 && rough.high < 0.98);
+        }
+    }
+    assert!(sharp.iter().all(|count| *count >= 20), "{sharp:?}");
+}
