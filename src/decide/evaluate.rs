@@ -1,22 +1,18 @@
-//! The value of a formula by what is known so far. Nothing here does more than graph analysis.
+//! What is known so far about the parts of a formula. Reading it takes no more than graph analysis.
 
-use std::cmp::Ordering;
-
-use hashbrown::{HashMap, HashSet};
+use hashbrown::HashMap;
 use smallvec::{SmallVec, smallvec};
 
 use super::Setting;
 use super::measurement::Measurement;
 use super::ties::Ties;
-use super::value::Value;
 use crate::budget::Budget;
 use crate::error::Result;
-use crate::logic::branching;
-use crate::logic::formula::{Aggregate, Formula, Kind, Measure};
+use crate::logic::formula::{Aggregate, Formula, Measure};
 use crate::logic::product::Site;
 use crate::logic::truth::Truth;
-use crate::model::expr::{Operator, Relation};
-use crate::number::{Real, Table};
+use crate::model::expr::Operator;
+use crate::number::Real;
 
 /// A state, or [`MIXED`]. Lists of points are sorted.
 pub type Point = u32;
@@ -29,11 +25,7 @@ pub struct Evaluator<'a> {
     /// These maps are keyed by the identity of a formula, which must outlive the evaluator.
     pub measurements: HashMap<usize, Measurement>,
     /// The truths that are settled; the last entry is that of [`MIXED`].
-    settled: HashMap<usize, Vec<Truth>>,
-    /// Values that the exact engine found equal to a number.
-    pub pinned: HashMap<(usize, Point), Real>,
-    /// Comparisons whose sides the exact engine found equal.
-    pub tied: HashSet<(usize, Point)>,
+    pub settled: HashMap<usize, Vec<Truth>>,
     pub ties: Ties,
     pub round: u32,
     /// Whether this round has tried anything new.
@@ -49,14 +41,12 @@ pub fn those<T>(points: &[Point], entries: &[T], keep: impl Fn(&T) -> bool) -> V
 
 impl<'a> Evaluator<'a> {
     pub fn new(setting: Setting<'a>) -> Evaluator<'a> {
-        let (measurements, settled, pinned, tied) = Default::default();
+        let (measurements, settled) = Default::default();
         Evaluator {
             setting,
             budget: setting.budget.clone(),
             measurements,
             settled,
-            pinned,
-            tied,
             ties: Ties::default(),
             round: 0,
             progressed: false,
@@ -69,7 +59,7 @@ impl<'a> Evaluator<'a> {
     }
 
     /// The states of a point, with their weights.
-    fn support(&self, point: Point) -> SmallVec<[(u32, Real); 1]> {
+    pub fn support(&self, point: Point) -> SmallVec<[(u32, Real); 1]> {
         if point == MIXED { self.setting.distribution.into() } else { smallvec![(point, Real::ONE)] }
     }
 
@@ -80,125 +70,6 @@ impl<'a> Evaluator<'a> {
             if is_complete { state as usize } else { measurement.starts.partition_point(|start| *start < state) }
         };
         self.support(point).into_iter().map(|(state, weight)| (start(state), weight)).collect()
-    }
-
-    /// A fact about states holds under a distribution if it holds in each state that has weight.
-    fn facts(&self, points: &[Point], mut holds: impl FnMut(u32) -> Result<bool>) -> Result<Vec<Truth>> {
-        let mut fact = |point: Point| match point {
-            MIXED => self.setting.distribution.iter().try_fold(true, |all, (state, _)| Ok(all && holds(*state)?)),
-            state => holds(state),
-        };
-        points.iter().map(|point| fact(*point).map(Truth::of)).collect()
-    }
-
-    pub fn truths(&mut self, formula: &Formula, points: &[Point]) -> Result<Vec<Truth>> {
-        let chain = self.setting.chain;
-        match formula.kind() {
-            Kind::State(expr) => {
-                let (mut table, mut value) = (Table::default(), chain.evaluator(expr));
-                return self.facts(points, |state| Ok(value(state, &mut table)? != Table::ZERO));
-            }
-            Kind::Initial => return self.facts(points, |state| Ok(chain.initial.binary_search(&state).is_ok())),
-            Kind::Deadlock => return self.facts(points, |state| Ok(chain.is_deadlock(state))),
-            _ => {}
-        }
-        let slot = |point: &Point| (*point as usize).min(chain.len());
-        let known = self.settled.entry(formula.identity()).or_insert_with(|| vec![Truth::ANY; chain.len() + 1]);
-        let open: Vec<Point> = points.iter().copied().filter(|point| !known[slot(point)].is_settled()).collect();
-        let fresh = if open.is_empty() { Vec::new() } else { self.compute_truths(formula, &open)? };
-        let known = self.settled.entry(formula.identity()).or_default();
-        open.iter().zip(fresh).for_each(|(point, truth)| known[slot(point)] = truth);
-        Ok(points.iter().map(|point| known[slot(point)]).collect())
-    }
-
-    fn compute_truths(&mut self, formula: &Formula, points: &[Point]) -> Result<Vec<Truth>> {
-        match formula.kind() {
-            Kind::Within(value, bounds) => {
-                let within = |value: Value| {
-                    bounds.iter().fold(Truth::TRUE, |truth, (relation, bound)| {
-                        truth.both(value.compare(*relation, &Value::Exact(bound.clone())))
-                    })
-                };
-                self.map_values(value, points, within)
-            }
-            Kind::Apply(Operator::Compare(relation), sides) if !sides[0].is_boolean() => {
-                let (left, right) = (self.values(&sides[0], points)?, self.values(&sides[1], points)?);
-                let compare = |((point, left), right): ((&Point, &Value), &Value)| match self
-                    .tied
-                    .contains(&(formula.identity(), *point))
-                {
-                    true => Truth::of(relation.holds(Ordering::Equal)),
-                    false => left.compare(*relation, right),
-                };
-                Ok(points.iter().zip(&left).zip(&right).map(compare).collect())
-            }
-            Kind::Apply(Operator::Not, operands) => {
-                Ok(self.truths(&operands[0], points)?.into_iter().map(Truth::negated).collect())
-            }
-            Kind::Apply(operator @ (Operator::Iff | Operator::Compare(_)), sides) => {
-                let differ = Truth::of(*operator != Operator::Compare(Relation::Unequal));
-                let (left, right) = (self.truths(&sides[0], points)?, self.truths(&sides[1], points)?);
-                Ok(left.into_iter().zip(right).map(|(left, right)| left.same(right).same(differ)).collect())
-            }
-            Kind::Apply(operator, operands) => self.branch_truths(*operator, operands, points),
-            Kind::Quantified { universal, path } => {
-                let arguments = self.argument_truths(&path.arguments)?;
-                if !arguments.iter().flatten().all(|truth| truth.is_settled()) {
-                    return Ok(vec![Truth::ANY; points.len()]);
-                }
-                let chain = self.setting.chain;
-                let has = |outcome| {
-                    arguments
-                        .iter()
-                        .map(|truths| truths.iter().map(|truth| *truth == outcome).collect())
-                        .collect::<Vec<Vec<bool>>>()
-                };
-                let (holds, undefined) =
-                    (branching::satisfying(chain, *universal, path, &has(Truth::TRUE)), has(Truth::UNDEFINED));
-                let spoilt = chain.reachable_marks(
-                    (0..chain.len()).map(|state| undefined.iter().any(|set| set[state]).into()).collect(),
-                );
-                let (truths, defined) = (
-                    self.facts(points, |state| Ok(holds[state as usize]))?,
-                    self.facts(points, |state| Ok(spoilt[state as usize] == 0))?,
-                );
-                Ok(truths
-                    .into_iter()
-                    .zip(defined)
-                    .map(|(truth, defined)| defined.choose(truth, Truth::UNDEFINED))
-                    .collect())
-            }
-            Kind::Filter { aggregate, operand, states } => {
-                let truth = match self.filtered(formula, *aggregate, states)? {
-                    Err(truth) => truth,
-                    Ok(states) => {
-                        let exists = Truth::of(*aggregate != Aggregate::Exists);
-                        self.truths(operand, &states)?
-                            .into_iter()
-                            .fold(Truth::TRUE, |all, truth| all.both(truth.same(exists)))
-                            .same(exists)
-                    }
-                };
-                Ok(vec![truth; points.len()])
-            }
-            _ => Err(formula.span().error("expected a bool")),
-        }
-    }
-
-    /// `&`, `|`, `=>` and `?`: each looks at an operand only where those before it leave the result open.
-    fn branch_truths(&mut self, operator: Operator, operands: &[Formula], points: &[Point]) -> Result<Vec<Truth>> {
-        let mut results = vec![Truth::NONE; points.len()];
-        self.branches(operator, operands, points, |evaluator, branch, taken| {
-            let chosen: Vec<Point> = taken.iter().map(|index| points[*index]).collect();
-            let truths = match branch {
-                Branch::Formula(formula) => evaluator.truths(formula, &chosen)?,
-                Branch::Condition(..) => return Ok(()),
-                Branch::Fixed(truth) => vec![truth; taken.len()],
-            };
-            taken.iter().zip(truths).for_each(|(index, truth)| results[*index] = results[*index].union(truth));
-            Ok(())
-        })?;
-        Ok(results)
     }
 
     /// Visits each condition and each outcome of a branching operator, with the indices of the points that may get to it.
@@ -234,11 +105,6 @@ impl<'a> Evaluator<'a> {
         visit(self, Branch::Formula(last), &live)
     }
 
-    pub fn argument_truths(&mut self, arguments: &[Formula]) -> Result<Vec<Vec<Truth>>> {
-        let states = self.all_states();
-        arguments.iter().map(|argument| self.truths(argument, &states)).collect()
-    }
-
     /// The states that a filter reads; or if they are not settled, what that makes of its result.
     pub fn filtered(
         &mut self,
@@ -263,116 +129,6 @@ impl<'a> Evaluator<'a> {
             _ => {}
         }
         Ok(Ok(chosen))
-    }
-
-    pub fn value(&mut self, formula: &Formula, point: Point) -> Result<Value> {
-        Ok(self.values(formula, &[point])?.pop().unwrap_or(Value::Unsure))
-    }
-
-    pub fn values(&mut self, formula: &Formula, points: &[Point]) -> Result<Vec<Value>> {
-        self.map_values(formula, points, |value| value)
-    }
-
-    /// Passes each value through `use_value`, so that those of an operator are never all held at once.
-    pub fn map_values<T>(
-        &mut self,
-        formula: &Formula,
-        points: &[Point],
-        use_value: impl Fn(Value) -> T,
-    ) -> Result<Vec<T>> {
-        let computed = match formula.kind() {
-            _ if points.is_empty() => return Ok(Vec::new()),
-            Kind::Measure(measure) => self.prepare(formula, measure, points).map(|()| Vec::new())?,
-            _ => self.compute_values(formula, points)?,
-        };
-        let (measurement, mut computed) = (self.measurements.get(&formula.identity()), computed.into_iter());
-        let value = |point: &Point| match (self.pinned.get(&(formula.identity(), *point)), computed.next(), measurement)
-        {
-            (Some(number), ..) => Value::Exact(number.clone()),
-            (_, None, Some(measurement)) => measurement.value(&self.mix(measurement, *point)),
-            (_, value, _) => value.unwrap_or(Value::Unsure),
-        };
-        Ok(points.iter().map(value).map(use_value).collect())
-    }
-
-    fn compute_values(&mut self, formula: &Formula, points: &[Point]) -> Result<Vec<Value>> {
-        match formula.kind() {
-            Kind::State(expr) => {
-                let (mut table, mut evaluate) = (Table::default(), self.setting.chain.evaluator(expr));
-                let value = |point: &Point| {
-                    let indices = self
-                        .support(*point)
-                        .iter()
-                        .map(|(state, _)| evaluate(*state, &mut table))
-                        .collect::<Result<SmallVec<[u32; 1]>>>()?;
-                    if indices.iter().any(|index| *index != indices[0]) {
-                        return Err(formula.span().error("outside `P`, `S` and `R`, a number must be the same in all states of the initial distribution"));
-                    }
-                    Ok(Value::Exact(table.get(indices[0]).clone()))
-                };
-                points.iter().map(value).collect()
-            }
-            Kind::Apply(Operator::Cases, operands) => {
-                let mut results: Vec<Option<Value>> = vec![None; points.len()];
-                self.branches(Operator::Cases, operands, points, |evaluator, branch, taken| {
-                    let values = match branch {
-                        Branch::Formula(formula) => {
-                            evaluator.values(formula, &taken.iter().map(|index| points[*index]).collect::<Vec<_>>())?
-                        }
-                        Branch::Condition(_) => return Ok(()),
-                        Branch::Fixed(_) => vec![Value::Undefined; taken.len()],
-                    };
-                    for (index, value) in taken.iter().zip(values) {
-                        results[*index] =
-                            Some(results[*index].as_ref().map_or_else(|| value.clone(), |other| other.either(&value)));
-                    }
-                    Ok(())
-                })?;
-                Ok(results.into_iter().map(|value| value.unwrap_or(Value::Unsure)).collect())
-            }
-            Kind::Apply(operator, operands) => {
-                let mut columns = operands
-                    .iter()
-                    .map(|operand| self.values(operand, points).map(Vec::into_iter))
-                    .collect::<Result<Vec<_>>>()?;
-                let first = columns.remove(0);
-                Ok(first
-                    .map(|first| Value::apply(*operator, first, columns.iter_mut().filter_map(Iterator::next)))
-                    .collect())
-            }
-            Kind::Filter { aggregate, operand, states } => {
-                let value = match self.filtered(formula, *aggregate, states)? {
-                    Ok(states) => self.aggregate(*aggregate, operand, &states)?,
-                    Err(Truth::UNDEFINED) => Value::Undefined,
-                    Err(_) => Value::Unsure,
-                };
-                Ok(vec![value; points.len()])
-            }
-            _ => Err(formula.span().error("expected a number")),
-        }
-    }
-
-    fn aggregate(&mut self, aggregate: Aggregate, operand: &Formula, states: &[Point]) -> Result<Value> {
-        let count = |truth| match truth {
-            Truth::TRUE => Value::ONE,
-            Truth::FALSE => Value::ZERO,
-            Truth::OPEN => Value::ZERO.either(&Value::ONE),
-            Truth::UNDEFINED => Value::Undefined,
-            _ => Value::Unsure,
-        };
-        let values = if operand.is_boolean() {
-            self.truths(operand, states)?.into_iter().map(count).collect()
-        } else {
-            self.values(operand, states)?
-        };
-        let operator = match aggregate {
-            Aggregate::Min => Operator::Min,
-            Aggregate::Max => Operator::Max,
-            _ => Operator::Add,
-        };
-        let total = values.into_iter().reduce(|total, value| total.binary(operator, &value)).unwrap_or(Value::ZERO);
-        let share = Value::Exact((states.len() as i64).into()).unary(Operator::Reciprocal);
-        Ok(if aggregate == Aggregate::Average { total.binary(Operator::Multiply, &share) } else { total })
     }
 
     /// Makes sure that the operator has a measurement that covers `points`.

@@ -1,15 +1,13 @@
 //! The closed form of a value as a function of an open time bound.
 
 use super::evaluate::Evaluator;
+use super::question::SETTLING_ROUNDS;
 use super::value::Value;
 use super::{Setting, unless_stopped};
 use crate::budget::Stop;
 use crate::engine::exact::ExactFunction;
 use crate::error::Result;
 use crate::logic::Formula;
-
-/// Nested formulas get this many rounds of the ladder to settle.
-const MOST_ROUNDS: u32 = 12;
 
 /// The function or the reason why there is none, and the lines for `--explain`.
 pub type Outcome = (std::result::Result<ExactFunction, Stop>, Vec<String>);
@@ -31,7 +29,7 @@ impl Evaluator<'_> {
             return Err(Stop::unable("there are several initial states; give `--initial`").into());
         }
         let point = self.setting.point();
-        while self.round < MOST_ROUNDS {
+        while self.round < SETTLING_ROUNDS {
             if let Some(term) = self.term(formula, point)? {
                 return Ok(self.ties.solver.function(&term, time, &self.budget)?);
             }

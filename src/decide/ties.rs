@@ -1,36 +1,61 @@
-//! Asks the exact engine whether values are equal, once enclosures have failed to part them.
+//! Asks the exact engine what enclosures have failed to show: whether values are equal, and if not, how they differ.
 
-use std::sync::Arc;
+use std::cmp::Ordering;
 use std::time::{Duration, Instant};
 
-use hashbrown::HashSet;
+use hashbrown::{HashMap, HashSet};
 
-use super::evaluate::{Branch, Evaluator, Point};
+use super::evaluate::{Evaluator, Point};
 use super::recipe::rational_term;
+use super::terms::difference;
+use super::unless_stopped;
 use super::value::Value;
 use crate::budget::Stop;
-use crate::engine::exact::{Solver, Term};
+use crate::engine::exact::{ExactValue, Solver, Term};
+use crate::engine::interval::Interval;
 use crate::error::Result;
-use crate::logic::formula::{Aggregate, Formula, Kind};
+use crate::logic::formula::Formula;
 use crate::logic::truth::Truth;
-use crate::model::expr::{Operator, Relation};
-use crate::number::{Rational, Real};
+use crate::model::expr::Relation;
+use crate::number::Real;
 
 /// Enclosures get this many rounds first: doubles, and one wider arithmetic.
 const ROUNDS_BEFORE: u32 = 2;
+/// A closed form costs far more than the test for a tie, so enclosures first get to 4,096 bits.
+const ROUNDS_BEFORE_CLOSED_FORM: u32 = 8;
 /// Where the exact engine cannot help, doubling the precision is given up after this many rounds.
 const ROUNDS_WITHOUT_EXACT: u32 = 10;
 /// The least time that the exact engine is given before more precision gets a turn.
 const LEAST_TURN: Duration = Duration::from_secs(4);
 
+/// A comparison and a point; or a numeric formula, a point, and the number that it is compared with.
+type Comparison = (usize, Point, Option<Real>);
+
+/// Describes the two sides of a comparison; `None` if more must be settled first.
+type Sides<'a, E> = &'a dyn Fn(&mut E) -> Result<Option<(Term, Term)>>;
+
+#[derive(Clone, Copy, PartialEq)]
+enum Finding {
+    Order(Ordering),
+    /// No tie; the closed form has yet to be asked which side is the greater.
+    Unequal,
+    /// The exact engine has no more to tell.
+    Spent,
+}
+
 pub struct Ties {
     pub solver: Solver,
-    /// The questions that need no asking again: a formula, a point, and the number if it was compared with one.
-    asked: HashSet<(usize, Point, Option<Real>)>,
+    findings: HashMap<Comparison, Finding>,
+    /// Values that equal a number, or that have their digits from a closed form.
+    pub values: HashMap<(usize, Point), Value>,
+    /// The values whose closed form has been asked for its digits.
+    tried: HashSet<(usize, Point)>,
     /// Why the exact engine could not answer.
     pub obstacle: Option<String>,
     /// Whether it found a tie.
     pub found: bool,
+    /// Whether a closed form gave a sign or digits.
+    pub has_enclosed: bool,
     started: Instant,
     /// The last round in which it used up its turn.
     tired: Option<u32>,
@@ -38,19 +63,28 @@ pub struct Ties {
 
 impl Default for Ties {
     fn default() -> Ties {
-        Ties {
-            solver: Solver::default(),
-            asked: HashSet::new(),
-            obstacle: None,
-            found: false,
-            started: Instant::now(),
-            tired: None,
-        }
+        let (solver, findings, values, tried, obstacle, found, has_enclosed, tired) = Default::default();
+        Ties { solver, findings, values, tried, obstacle, found, has_enclosed, started: Instant::now(), tired }
     }
 }
 
-/// An exact description of a value; `None` if more must be settled first.
-type Described = Result<Option<Term>>;
+impl Ties {
+    /// The truth of a comparison: what enclosures make of it, or if they leave it open, what the exact engine found.
+    pub fn settled(
+        &self,
+        truth: Truth,
+        relation: Relation,
+        formula: &Formula,
+        point: Point,
+        number: Option<&Real>,
+    ) -> Truth {
+        let finding = || self.findings.get(&(formula.identity(), point, number.cloned()));
+        match (!truth.is_settled()).then(finding).flatten() {
+            Some(Finding::Order(order)) => Truth::of(relation.holds(*order)),
+            _ => truth,
+        }
+    }
+}
 
 impl Evaluator<'_> {
     /// Whether more rounds are pointless, as the enclosures are very narrow and a tie cannot be tested.
@@ -58,7 +92,7 @@ impl Evaluator<'_> {
         self.ties.obstacle.is_some() && self.round > ROUNDS_WITHOUT_EXACT
     }
 
-    /// Tests, at each point, whether the formula equals the `candidate` for its value there.
+    /// Compares the formula, at each point, with the `candidate` for its value there.
     pub fn pin(
         &mut self,
         formula: &Formula,
@@ -75,162 +109,139 @@ impl Evaluator<'_> {
                 continue;
             };
             let sides = |evaluator: &mut Self| Ok(evaluator.term(formula, *point)?.zip(Some(rational_term(&number)?)));
-            if self.are_equal(formula, (*point, Some(number.clone())), sides)? {
-                self.pinned.insert((formula.identity(), *point), number);
+            if self.compare(formula, *point, Some(number.clone()), &sides)? == Some(Finding::Order(Ordering::Equal)) {
+                self.ties.values.insert((formula.identity(), *point), Value::Exact(number));
             }
         }
         Ok(())
     }
 
-    /// Tests, at each point, whether the two sides of a comparison are equal.
+    /// Compares, at each point, the two sides of a comparison.
     pub fn tie(&mut self, comparison: &Formula, sides: &[Formula], points: &[Point]) -> Result<()> {
         for point in if self.round > ROUNDS_BEFORE { points } else { &[] } {
             let terms =
                 |evaluator: &mut Self| Ok(evaluator.term(&sides[0], *point)?.zip(evaluator.term(&sides[1], *point)?));
-            if self.are_equal(comparison, (*point, None), terms)? {
-                self.tied.insert((comparison.identity(), *point));
+            self.compare(comparison, *point, None, &terms)?;
+        }
+        Ok(())
+    }
+
+    /// Takes the digits of an outermost value from its closed form, where many rounds have not given them.
+    pub fn take_digits(&mut self, formula: &Formula, points: &[Point]) -> Result<()> {
+        for point in if self.round > ROUNDS_BEFORE_CLOSED_FORM { points } else { &[] } {
+            let key = (formula.identity(), *point);
+            if self.is_tired() || self.ties.tried.contains(&key) || self.ties.values.contains_key(&key) {
+                continue;
+            }
+            let form = self.in_turn(formula, |evaluator| {
+                let term = evaluator.term(formula, *point)?;
+                term.map(|term| evaluator.closed_form(&term)).transpose()
+            })?;
+            self.ties.tried.extend((!matches!(form, Ok(None))).then_some(key));
+            let Ok(Some(form)) = form else { continue };
+            match self.enclose_form(formula, &form, self.setting.goal() + 16)? {
+                Ok(bounds) => drop(self.ties.values.insert(key, bounds.into())),
+                Err(Stop::Unable(_)) => {
+                    let reason =
+                        "not even the closed form yields digits: the value is too near 0 for any arithmetic here";
+                    return Err(Stop::unable(reason).into());
+                }
+                Err(_) => {}
             }
         }
         Ok(())
     }
 
-    /// True only for a proved tie. The exact engine gets a turn in proportion to the work so far.
-    fn are_equal(
+    fn is_tired(&self) -> bool {
+        self.ties.tired == Some(self.round)
+    }
+
+    /// Gives the exact engine a turn in proportion to the work so far. Only the end of the whole budget is an error.
+    fn in_turn<T>(
         &mut self,
         formula: &Formula,
-        (point, number): (Point, Option<Real>),
-        sides: impl FnOnce(&mut Self) -> Result<Option<(Term, Term)>>,
-    ) -> Result<bool> {
-        let question = (formula.identity(), point, number);
-        if self.ties.asked.contains(&question) || self.ties.tired == Some(self.round) {
-            return Ok(false);
-        }
+        work: impl FnOnce(&mut Self) -> Result<T>,
+    ) -> Result<std::result::Result<T, Stop>> {
         let whole = self.budget.clone();
         self.budget = whole.within(LEAST_TURN.max(4 * self.ties.started.elapsed()));
-        let answer = sides(self).and_then(|sides| sides.map(|(left, right)| self.same(left, right)).transpose());
+        let outcome = unless_stopped(work(self));
         self.budget = whole;
         self.budget.check()?;
-        let outcome = match answer.map_err(|error| error.into_stop()) {
-            Ok(None) => return Ok(false),
-            Ok(Some(true)) => "a tie".into(),
-            Ok(Some(false)) => "no tie".into(),
-            Err(Ok(Stop::Unable(reason) | Stop::OutOfMemory(reason))) => self.ties.obstacle.insert(reason).clone(),
-            Err(Ok(_)) => {
-                self.ties.tired = Some(self.round);
-                self.note(formula, "the exact test is slow, so more precision gets a turn");
-                return Ok(false);
-            }
-            Err(Err(error)) => return Err(error),
+        if matches!(outcome, Ok(Err(Stop::OutOfTime))) {
+            self.ties.tired = Some(self.round);
+            self.note(formula, "the exact engine is slow, so more precision gets a turn");
+        }
+        outcome
+    }
+
+    /// Takes the next step on a comparison, if one is due, and returns what is new.
+    fn compare(
+        &mut self,
+        formula: &Formula,
+        point: Point,
+        number: Option<Real>,
+        sides: Sides<Self>,
+    ) -> Result<Option<Finding>> {
+        let comparison = (formula.identity(), point, number);
+        let finding = match self.ties.findings.get(&comparison) {
+            _ if self.is_tired() => None,
+            None => self.test_for_tie(formula, sides)?,
+            Some(Finding::Unequal) if self.round > ROUNDS_BEFORE_CLOSED_FORM => Some(self.find_order(formula, sides)?),
+            Some(_) => None,
         };
-        self.ties.asked.insert(question);
+        self.ties.findings.extend(finding.map(|finding| (comparison, finding)));
+        Ok(finding)
+    }
+
+    fn test_for_tie(&mut self, formula: &Formula, sides: Sides<Self>) -> Result<Option<Finding>> {
+        let test =
+            |evaluator: &mut Self| sides(evaluator)?.map(|(left, right)| evaluator.same(left, right)).transpose();
+        let (finding, outcome) = match self.in_turn(formula, test)? {
+            Ok(Some(true)) => (Finding::Order(Ordering::Equal), "a tie".into()),
+            Ok(Some(false)) => (Finding::Unequal, "no tie".into()),
+            Err(Stop::Unable(reason) | Stop::OutOfMemory(reason)) => {
+                (Finding::Spent, self.ties.obstacle.insert(reason).clone())
+            }
+            Ok(None) | Err(_) => return Ok(None),
+        };
         let explanation = self.ties.solver.take_explanation();
-        if self.ties.asked.len() <= 5 {
+        if self.ties.findings.len() < 5 {
             self.note(formula, &format!("exact test: {outcome}"));
             self.log.extend(explanation.into_iter().map(|line| format!("  {line}")));
         }
-        let is_tie = outcome == "a tie";
-        self.ties.found |= is_tie;
-        self.progressed |= is_tie;
-        Ok(is_tie)
+        self.ties.found |= finding == Finding::Order(Ordering::Equal);
+        self.progressed |= finding == Finding::Order(Ordering::Equal);
+        Ok(Some(finding))
     }
 
-    fn same(&mut self, left: Term, right: Term) -> Result<bool> {
-        match (&left, &right) {
-            (Term::Value(a, i), Term::Value(b, j)) if Arc::ptr_eq(a, b) && a.starts[*i] == a.starts[*j] => Ok(true),
-            _ => Ok(self.ties.solver.is_zero(&Term::Sum(vec![left, Term::Negation(Box::new(right))]), &self.budget)?),
-        }
-    }
-
-    /// Describes a finite value for the exact engine.
-    pub fn term(&mut self, formula: &Formula, point: Point) -> Described {
-        match self.value(formula, point)? {
-            Value::Exact(number) => return Ok(Some(rational_term(&number)?)),
-            Value::Range(_) => {}
-            _ => return Ok(None),
-        }
-        match formula.kind() {
-            Kind::Measure(_) => {
-                let measurement = &self.measurements[&formula.identity()];
-                Ok(measurement.term(&self.mix(measurement, point))?)
-            }
-            Kind::Apply(Operator::Cases, operands) => {
-                let mut outcomes = Vec::new();
-                self.branches(Operator::Cases, operands, &[point], |_, branch, taken| {
-                    if let (Branch::Formula(outcome), [_]) = (branch, taken) {
-                        outcomes.push(outcome.clone());
-                    }
-                    Ok(())
-                })?;
-                if let [only] = &outcomes[..] { self.term(only, point) } else { Ok(None) }
-            }
-            Kind::Apply(operator @ (Operator::Min | Operator::Max), operands) => {
-                let (best, loses) = (
-                    self.value(formula, point)?,
-                    if *operator == Operator::Min { Relation::Greater } else { Relation::Less },
-                );
-                let mut contenders = Vec::new();
-                for operand in operands {
-                    contenders.extend(
-                        (self.value(operand, point)?.compare(loses, &best) != Truth::TRUE).then_some((operand, point)),
-                    );
-                }
-                self.common_term(contenders)
-            }
-            Kind::Apply(operator, operands) => self.arithmetic_term(*operator, operands, point),
-            Kind::Filter { aggregate, operand, states } if *aggregate != Aggregate::Count => {
-                let Ok(states) = self.filtered(formula, *aggregate, states)? else { return Ok(None) };
-                let each = self.contenders(*aggregate, operand, states)?.into_iter().map(|state| (operand, state));
-                if matches!(aggregate, Aggregate::Min | Aggregate::Max) {
-                    return self.common_term(each.collect());
-                }
-                let share = Term::Rational(Rational::new(
-                    1.into(),
-                    if *aggregate == Aggregate::Average { each.len() } else { 1 }.into(),
-                ));
-                Ok(self.terms(each)?.map(|terms| Term::Product(vec![share, Term::Sum(terms)])))
-            }
-            _ => Ok(None),
-        }
-    }
-
-    fn terms<'f>(&mut self, values: impl IntoIterator<Item = (&'f Formula, Point)>) -> Result<Option<Vec<Term>>> {
-        values.into_iter().map(|(formula, point)| self.term(formula, point)).collect()
-    }
-
-    /// The term of several values, if they are all equal.
-    pub fn common_term(&mut self, values: Vec<(&Formula, Point)>) -> Described {
-        let Some((first, others)) = self.terms(values)?.and_then(|mut terms| Some((terms.pop()?, terms))) else {
-            return Ok(None);
+    /// What the sides share cancels in the closed form of their difference, so even a tiny gap shows its sign.
+    fn find_order(&mut self, formula: &Formula, sides: Sides<Self>) -> Result<Finding> {
+        let subtract = |evaluator: &mut Self| {
+            sides(evaluator)?.map(|(left, right)| evaluator.closed_form(&difference(left, right))).transpose()
         };
-        for other in others {
-            if !self.same(first.clone(), other)? {
-                return Ok(None);
-            }
-        }
-        Ok(Some(first))
+        let Ok(Some(gap)) = self.in_turn(formula, subtract)? else { return Ok(Finding::Spent) };
+        Ok(match self.enclose_form(formula, &gap, 4)? {
+            Ok(gap) if gap.low > 0 => Finding::Order(Ordering::Greater),
+            Ok(gap) if gap.high < 0 => Finding::Order(Ordering::Less),
+            _ => Finding::Spent,
+        })
     }
 
-    /// The value is a range, so a divisor has been shown not to be 0.
-    fn arithmetic_term(&mut self, operator: Operator, operands: &[Formula], point: Point) -> Described {
-        const MOST_FACTORS: u64 = 64;
-        let Some(mut terms) = self.terms(operands.iter().map(|operand| (operand, point)))? else { return Ok(None) };
-        let reciprocal =
-            |term| Term::Quotient(Box::new(Term::Rational(Rational::from_integer(1.into()))), Box::new(term));
-        let power =
-            if let [_, Term::Rational(power)] = &terms[..] { Real::from(power.clone()).integer() } else { None };
-        Ok(Some(match (operator, power) {
-            (Operator::Add, _) => Term::Sum(terms),
-            (Operator::Multiply, _) => Term::Product(terms),
-            (Operator::Negate, _) => Term::Negation(Box::new(terms.remove(0))),
-            (Operator::Reciprocal, _) => reciprocal(terms.remove(0)),
-            (Operator::Power, Some(power)) if power.unsigned_abs() <= MOST_FACTORS => {
-                let product = Term::Product(vec![terms.remove(0); power.unsigned_abs() as usize]);
-                if power < 0 { reciprocal(product) } else { product }
-            }
-            (Operator::Power | Operator::Log, _) => {
-                return Err(Stop::unable("a root or logarithm of a computed value has no exact form here").into());
-            }
-            _ => return Ok(None),
-        }))
+    fn closed_form(&mut self, term: &Term) -> Result<ExactValue> {
+        Ok(self.ties.solver.value(term, &self.budget)?)
+    }
+
+    fn enclose_form(
+        &mut self,
+        formula: &Formula,
+        form: &ExactValue,
+        bits: u32,
+    ) -> Result<std::result::Result<Interval, Stop>> {
+        let bounds = self.in_turn(formula, |evaluator| Ok(form.enclose(bits, &evaluator.budget)?))?;
+        if let Ok(bounds) = &bounds {
+            (self.ties.has_enclosed, self.progressed) = (true, true);
+            self.note(formula, &format!("the closed form gives about {:.2e}", bounds.low));
+        }
+        Ok(bounds)
     }
 }

@@ -1,13 +1,16 @@
 //! The exact numbers of models and properties. Nothing here rounds without saying which way.
 
+mod error;
 mod literal;
+mod power;
 mod real;
 mod symbolic;
 mod table;
 mod transcendental;
 
+pub use error::NumberError;
 pub use literal::{parse_decimal, parse_rational};
-pub use real::{NumberError, Real};
+pub use real::Real;
 pub use symbolic::Operation;
 pub use table::{Table, Weights};
 
