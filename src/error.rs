@@ -44,6 +44,10 @@ impl Error {
         self
     }
 
+    pub(crate) fn hint_if(self, hint: Option<String>) -> Error {
+        hint.into_iter().fold(self, Error::hint)
+    }
+
     pub(crate) fn in_state(mut self, state: &str) -> Error {
         self.0.message = format!("{} in state ({state})", self.0.message);
         self

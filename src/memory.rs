@@ -11,6 +11,11 @@ fn number(path: &str, key: &str) -> Option<u64> {
     text.lines().find_map(|line| line.strip_prefix(key))?.split_whitespace().next()?.parse().ok()
 }
 
+/// What `ulimit` allows of a resource, if it sets a bound. Known on Linux only.
+pub fn process_limit(resource: &str) -> Option<u64> {
+    number("/proc/self/limits", resource)
+}
+
 /// The bytes left under the machine's memory, the container's and the process's limits. Known on Linux only.
 fn available() -> Option<u64> {
     let used = |key| number("/proc/self/status", key).unwrap_or(0) << 10;
@@ -18,8 +23,8 @@ fn available() -> Option<u64> {
     let candidates = [
         number("/proc/meminfo", "MemAvailable:").map(|kilobytes| kilobytes << 10),
         left(number("/sys/fs/cgroup/memory.max", ""), "VmRSS:"),
-        left(number("/proc/self/limits", "Max address space"), "VmSize:"),
-        left(number("/proc/self/limits", "Max data size"), "VmData:"),
+        left(process_limit("Max address space"), "VmSize:"),
+        left(process_limit("Max data size"), "VmData:"),
     ];
     candidates.into_iter().flatten().min()
 }

@@ -7,8 +7,10 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use flate2::Compression;
 use flate2::write::GzEncoder;
+use tempfile::TempPath;
 
 use crate::error::{Error, Result};
+use crate::memory::process_limit;
 
 /// The temporary files that are being written.
 static UNFINISHED: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
@@ -24,46 +26,89 @@ pub fn exit_cleanly(code: i32) -> ! {
     std::process::exit(code)
 }
 
-/// Puts what `write` writes at `path`, gzipped if the name ends in `.gz`. After a failure, `path` is as it was.
-///
-/// A device or a pipe cannot be replaced, so it is written to directly; `-` is standard output.
+/// Puts what `write` writes at `path`, as a [`FileSet`] of one file.
 pub fn write_whole(path: &Path, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
-    let mut write = Some(write);
-    write_any(path, &mut |output| write.take().map_or(Ok(()), |write| write(output)))
-        .map_err(|error| Error::new(format!("cannot write {}: {error}", path.display())))
+    let mut files = FileSet::default();
+    files.add(path, write).and_then(|()| files.publish())
 }
+
+/// Files that appear together once all are written. Until then, and after a failure, their paths are as they were.
+#[derive(Default)]
+pub struct FileSet(Vec<(TempPath, PathBuf)>);
 
 type Content<'a> = &'a mut dyn FnMut(&mut dyn Write) -> io::Result<()>;
 
-fn write_any(path: &Path, content: Content) -> io::Result<()> {
-    let gzip = path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("gz"));
-    if path == Path::new("-") || path == Path::new("/dev/stdout") {
-        return fill(&mut io::stdout().lock(), gzip, content);
+fn failure(path: &Path, error: io::Error) -> Error {
+    Error::new(format!("cannot write {}: {error}", path.display()))
+}
+
+impl FileSet {
+    /// Takes what `write` writes for `path`, gzipped if the name ends in `.gz`.
+    ///
+    /// A device or a pipe cannot be replaced, so it is written to directly; `-` is standard output.
+    pub fn add(&mut self, path: &Path, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+        let mut write = Some(write);
+        self.stage(path, &mut |output| write.take().map_or(Ok(()), |write| write(output)))
+            .map_err(|error| failure(path, error))
     }
-    let existing = fs::metadata(path).ok();
-    let is_descriptor = path.starts_with("/dev/fd") || path == Path::new("/dev/stderr");
-    if is_descriptor || existing.as_ref().is_some_and(|data| !data.is_file()) {
-        return fill(&mut File::options().append(true).open(path)?, gzip, content);
-    }
-    if existing.as_ref().is_some_and(|data| data.permissions().readonly()) {
-        return Err(io::Error::new(io::ErrorKind::PermissionDenied, "the file is read-only"));
-    }
-    // A link keeps pointing at the file.
-    let path = fs::canonicalize(path).unwrap_or_else(|_| path.into());
-    let mut temporary = {
+
+    /// Gives the files their names. Ctrl-C waits for the lock, so it cannot come between two of them.
+    pub fn publish(self) -> Result<()> {
         let mut unfinished = unfinished();
-        let directory = path.parent().unwrap_or(Path::new("."));
-        let file = tempfile::Builder::new().prefix(".lindemann-").make_in(directory, |path| File::create_new(path))?;
-        unfinished.push(file.path().into());
-        file
-    };
-    let name = temporary.path().to_owned();
-    let outcome = fill(temporary.as_file_mut(), gzip, content)
-        .and_then(|()| existing.map_or(Ok(()), |data| temporary.as_file().set_permissions(data.permissions())))
-        .and_then(|()| temporary.as_file().sync_all())
-        .and_then(|()| temporary.persist(&path).map(drop).map_err(|failure| failure.error));
-    unfinished().retain(|other| *other != name);
-    outcome
+        self.0.into_iter().try_for_each(|(temporary, path)| {
+            unfinished.retain(|other| *other != *temporary);
+            temporary.persist(&path).map_err(|refusal| failure(&path, refusal.error))
+        })
+    }
+
+    fn stage(&mut self, path: &Path, content: Content) -> io::Result<()> {
+        let gzip = path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("gz"));
+        if path == Path::new("-") || path == Path::new("/dev/stdout") {
+            return fill(&mut io::stdout().lock(), gzip, content);
+        }
+        let existing = fs::metadata(path).ok();
+        let is_descriptor = path.starts_with("/dev/fd") || path == Path::new("/dev/stderr");
+        if is_descriptor || existing.as_ref().is_some_and(|data| !data.is_file()) {
+            return fill(&mut File::options().append(true).open(path)?, gzip, content);
+        }
+        if existing.as_ref().is_some_and(|data| data.permissions().readonly()) {
+            return Err(io::Error::new(io::ErrorKind::PermissionDenied, "the file is read-only"));
+        }
+        // A link keeps pointing at the file.
+        let path = fs::canonicalize(path).unwrap_or_else(|_| path.into());
+        let (file, temporary) = {
+            let mut unfinished = unfinished();
+            let directory = path.parent().unwrap_or(Path::new("."));
+            let file =
+                tempfile::Builder::new().prefix(".lindemann-").make_in(directory, |path| File::create_new(path))?;
+            unfinished.push(file.path().into());
+            file.into_parts()
+        };
+        fill(&mut Bounded { file: &file, room: process_limit("Max file size").unwrap_or(u64::MAX) }, gzip, content)?;
+        existing.map_or(Ok(()), |data| file.set_permissions(data.permissions()))?;
+        file.sync_all()?;
+        self.0.push((temporary, path));
+        Ok(())
+    }
+}
+
+/// Fails before a write passes `ulimit -f`, at which the system would kill the process and leave the file.
+struct Bounded<'a> {
+    file: &'a File,
+    room: u64,
+}
+
+impl Write for Bounded<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        if bytes.len() as u64 > self.room {
+            return Err(io::Error::new(io::ErrorKind::FileTooLarge, "it would be larger than `ulimit -f` allows"));
+        }
+        self.file.write(bytes).inspect(|count| self.room -= *count as u64)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.file.flush()
+    }
 }
 
 fn fill(file: &mut dyn Write, gzip: bool, content: Content) -> io::Result<()> {

@@ -2,14 +2,32 @@
 
 use std::io::Read;
 use std::path::Path;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use crate::error::{Error, Result};
-use crate::limits;
+use crate::{limits, memory};
 
 /// A named text: a model, a properties file, an automaton, or a property on its own.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Source(Arc<(String, String)>);
+pub struct Source(Arc<Text>);
+
+#[derive(Debug)]
+struct Text {
+    name: String,
+    text: String,
+    /// The line ends before each block of the text, so that many messages need not each count from the start.
+    lines_before: OnceLock<Vec<usize>>,
+}
+
+const BLOCK: usize = 1 << 10;
+
+impl PartialEq for Text {
+    fn eq(&self, other: &Text) -> bool {
+        (&self.name, &self.text) == (&other.name, &other.text)
+    }
+}
+
+impl Eq for Text {}
 
 impl Source {
     /// A text, and the name by which messages call it.
@@ -23,7 +41,7 @@ impl Source {
             text = text.replace('\u{feff}', "");
         }
         text.truncate(text.trim_end_matches('\u{1a}').len());
-        Source(Arc::new((name.into(), text)))
+        Source(Arc::new(Text { name: name.into(), text, lines_before: OnceLock::new() }))
     }
 
     /// Reads a file, or standard input for `-`. It may be gzipped, and in UTF-8, UTF-16, UTF-32 or Latin-1.
@@ -47,12 +65,30 @@ impl Source {
 
     /// The name by which messages call the text.
     pub fn name(&self) -> &str {
-        &self.0.0
+        &self.0.name
     }
 
     /// The text, with `\n` for every line end.
     pub fn text(&self) -> &str {
-        &self.0.1
+        &self.0.text
+    }
+
+    /// Refuses a text that would not fit the memory once it is parsed.
+    pub(crate) fn require_memory(&self, bytes_per_byte: usize) -> Result<()> {
+        memory::require(self.text().len().saturating_mul(bytes_per_byte), &format!("read {}", self.name()))
+            .map_err(Error::new)
+    }
+
+    /// The number of the line that holds `position`, counted from 1.
+    fn line(&self, position: usize) -> usize {
+        let (bytes, block) = (self.text().as_bytes(), position / BLOCK);
+        let ends = |bytes: &[u8]| bytes.iter().filter(|byte| **byte == b'\n').count();
+        let before = self.0.lines_before.get_or_init(|| {
+            let mut before = vec![0];
+            bytes.chunks(BLOCK).for_each(|block| before.push(before[before.len() - 1] + ends(block)));
+            before
+        });
+        before[block] + ends(&bytes[block * BLOCK..position]) + 1
     }
 
     /// Where `part` stands, which is a slice of the text.
@@ -66,11 +102,24 @@ impl Source {
     }
 }
 
+/// Grows in steps that the memory allows, and never further than one byte past the limit.
 fn read_limited(reader: impl Read) -> std::result::Result<Vec<u8>, String> {
-    let mut bytes = Vec::new();
-    reader.take(limits::FILE_BYTES.get() + 1).read_to_end(&mut bytes).map_err(|error| error.to_string())?;
-    limits::FILE_BYTES.admit(bytes.len() as u64)?;
-    Ok(bytes)
+    let (mut reader, mut bytes) = (reader.take(limits::FILE_BYTES.get() + 1), Vec::new());
+    loop {
+        let step = (bytes.len() as u64).max(1 << 16).min(reader.limit());
+        if let Err(shortage) = memory::require(step as usize, "hold it") {
+            // More memory would not help a file that is past the limit.
+            let rest = std::io::copy(&mut reader, &mut std::io::sink()).map_err(|error| error.to_string())?;
+            return limits::FILE_BYTES.admit(bytes.len() as u64 + rest).and(Err(shortage.to_string()));
+        }
+        bytes.reserve_exact(step as usize);
+        let count = reader.by_ref().take(step).read_to_end(&mut bytes).map_err(|error| error.to_string())?;
+        limits::FILE_BYTES.admit(bytes.len() as u64)?;
+        if (count as u64) < step {
+            bytes.shrink_to_fit();
+            return Ok(bytes);
+        }
+    }
 }
 
 /// Every format starts with an ASCII character, so zero bytes tell a wide encoding even without a mark.
@@ -127,7 +176,7 @@ impl Span {
     pub fn location(&self) -> String {
         let before = &self.source.text()[..self.start];
         let column = before.chars().rev().take_while(|c| *c != '\n').count() + 1;
-        format!("{}:{}:{column}", self.source.name(), before.matches('\n').count() + 1)
+        format!("{}:{}:{column}", self.source.name(), self.source.line(self.start))
     }
 
     /// The line, cut to a window if it is long, and under it a mark at the span.
@@ -144,5 +193,21 @@ impl Span {
         let marks = self.text().trim_end().chars().take(after.len()).count().max(1);
         let line: String = before.iter().rev().chain(&after).collect();
         format!("  | {line}\n  | {}{}", " ".repeat(before.len()), "^".repeat(marks))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn lines_are_counted_across_blocks() {
+        let source = Source::new("f", "abc\n".repeat(BLOCK));
+        for position in 0..=source.text().len() {
+            assert_eq!(
+                source.span(position, position).location(),
+                format!("f:{}:{}", position / 4 + 1, position % 4 + 1)
+            );
+        }
     }
 }

@@ -6,6 +6,7 @@ use crate::study::Inputs;
 use crate::study::sweep::Point;
 use crate::syntax::ast::Property;
 use crate::syntax::parse_property;
+use crate::syntax::typeset::after_words;
 
 #[derive(Clone)]
 pub struct Claim {
@@ -62,20 +63,21 @@ fn logged_property(text: &str, inputs: &Inputs) -> Property {
 pub fn in_log(source: &Source, inputs: &Inputs) -> Result<Vec<Claim>> {
     let (mut claims, mut property, mut of_model, mut of_property) = (Vec::new(), None, Point::new(), Point::new());
     for line in source.text().lines().map(str::trim) {
-        if let Some(text) = line.strip_prefix("Model checking property ").or(line.strip_prefix("Model checking: ")) {
+        let after = |words| after_words(line, words);
+        if let Some(text) = after("Model checking property").or(after("Model checking:")) {
             property = Some(logged_property(text.trim_end_matches("..."), inputs));
             of_property.clear();
-        } else if let Some(arguments) = line.strip_prefix("Command line arguments:") {
+        } else if let Some(arguments) = after("Command line arguments:") {
             let mut words = arguments.split_whitespace().skip_while(|word| !matches!(*word, "--constants" | "-const"));
             of_model = constants(source, words.nth(1).unwrap_or_default().trim_matches(['"', '\'']))?;
-        } else if line.starts_with("Command line:") {
+        } else if after("Command line:").is_some() {
             of_model.clear();
-        } else if let Some(list) = line.strip_prefix("Model constants:") {
+        } else if let Some(list) = after("Model constants:") {
             of_model = constants(source, list)?;
-        } else if let Some(list) = line.strip_prefix("Property constants:") {
+        } else if let Some(list) = after("Property constants:") {
             of_property = constants(source, list)?;
         } else if let Some((_, value)) =
-            line.split_once(':').filter(|(key, _)| *key == "Result" || key.starts_with("Result ("))
+            line.split_once(':').filter(|(key, _)| *key == "Result" || after_words(key, "Result (").is_some())
             && let Some(property) = property.take()
         {
             claims.push(Claim {

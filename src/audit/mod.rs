@@ -4,6 +4,7 @@ pub mod claims;
 mod judge;
 
 use claims::Claim;
+use hashbrown::HashMap;
 use judge::Claimed;
 pub use judge::Outcome;
 
@@ -14,7 +15,7 @@ use crate::report::Answer;
 use crate::source::Source;
 use crate::study::sweep::Point;
 use crate::study::{Options, Study};
-use crate::syntax::parse_expression;
+use crate::syntax::{parse_expression, typeset};
 
 pub struct Finding {
     /// With all the constants under which it was checked.
@@ -57,15 +58,17 @@ impl Audit<'_> {
     /// The claims that hold at `point`, each with all its constants. With `overriding`, of the claims on one
     /// property that hold, only the one that names the most constants counts, and of equals the last.
     pub fn applicable(&self, claims: &[Claim], point: &Point, overriding: bool) -> Result<Vec<Claim>> {
-        let mut applicable = Vec::new();
+        let (mut applicable, mut rivals) = (Vec::new(), HashMap::<_, Vec<usize>>::new());
+        for (index, claim) in claims.iter().enumerate().filter(|_| overriding) {
+            rivals.entry(claim.property.span.start).or_default().push(index);
+        }
         for (index, claim) in claims.iter().enumerate().filter(|(_, claim)| claim.result.text() != "?") {
             let Some(constants) = self.extended(point, claim)? else { continue };
-            let overrides = |(place, other): (usize, &Claim)| {
-                other.property.span.start == claim.property.span.start
-                    && (other.constants.len(), place) > (claim.constants.len(), index)
-                    && self.extended(&constants, other).is_ok_and(|own| own.as_ref() == Some(&constants))
+            let overrides = |place: &usize| {
+                (claims[*place].constants.len(), *place) > (claim.constants.len(), index)
+                    && self.extended(&constants, &claims[*place]).is_ok_and(|own| own.as_ref() == Some(&constants))
             };
-            if !(overriding && claims.iter().enumerate().any(overrides)) {
+            if !rivals.get(&claim.property.span.start).is_some_and(|rivals| rivals.iter().any(overrides)) {
                 applicable.push(Claim { constants, ..claim.clone() });
             }
         }
@@ -108,10 +111,8 @@ impl Audit<'_> {
         let (outcome, answer) = match (claimed, answer) {
             (None, _) => {
                 let error = claim.result.error("this result cannot be read");
-                (
-                    Outcome::Undecided,
-                    Err(error.hint("write a number, a fraction, true, false, Infinity, NaN, Error or ?")),
-                )
+                let error = error.hint("write a number, a fraction, true, false, Infinity, NaN, Error or ?");
+                (Outcome::Undecided, Err(error.hint_if(typeset::number_advice(claim.result.text()))))
             }
             (Some(claimed), Ok(answer)) => (claimed.judge(&answer, digits, &self.tolerance), Ok(answer)),
             (Some(Claimed::Error), Err(error)) if *error.cause() == Cause::BadInput => {

@@ -10,9 +10,11 @@ use super::terminal::Terminal;
 use super::{check, info};
 use crate::error::Result;
 use crate::limits::{self, Limit};
-use crate::number::parse_rational;
+use crate::number::{Rational, parse_rational};
+use crate::source::Source;
 use crate::study::sweep::{self, Point};
 use crate::study::{Options, Study};
+use crate::syntax::typeset;
 
 const AFTER_HELP: &str = "Examples:
   lindemann check models/repair.sm models/repair.csl --const N=4,T=100
@@ -30,8 +32,8 @@ pub struct Arguments {
     /// Threads to use [default: all cores]. No answer depends on it
     #[arg(long, global = true, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
     pub threads: Option<u16>,
-    /// Change a limit on input: nesting, file-size, number-size, expansion, sweep-points, precision, exact-order
-    /// or exact-memory
+    /// Change a limit on input: nesting, file-size, number-size, expansion, sweep-points, precision, exact-order,
+    /// exact-memory or duration-work
     #[arg(long, global = true, value_name = "NAME=VALUE", value_parser = limit)]
     pub limit: Vec<(&'static Limit, u64)>,
 }
@@ -73,7 +75,21 @@ impl ModelFlags {
         Study::open(&self.model)
     }
 
-    pub fn points(&self) -> Result<Vec<Point>> {
+    /// The model, with a properties file and files of automata.
+    pub fn study_with(&self, properties: Option<&PathBuf>, automata: &[PathBuf]) -> Result<Study> {
+        let mut study = self.study()?;
+        properties.into_iter().try_for_each(|path| study.add_properties(Source::read(path)?))?;
+        automata.iter().try_for_each(|path| study.add_automata(Source::read(path)?))?;
+        Ok(study)
+    }
+
+    pub fn points(&self, terminal: &Terminal) -> Result<Vec<Point>> {
+        for (name, whole, fraction) in self.constants.iter().flat_map(|flag| sweep::possible_decimals(flag)) {
+            terminal.remark(&format!(
+                "note: the comma in `{name}={whole},{fraction}` parts two values; write `{whole}.{fraction}` for a \
+                 decimal, or `[{whole},{fraction}]` to silence this note"
+            ));
+        }
         sweep::points(&self.constants)
     }
 
@@ -90,8 +106,14 @@ impl ModelFlags {
     }
 }
 
+pub fn number(text: &str) -> std::result::Result<Rational, String> {
+    parse_rational(text).map_err(|message| {
+        typeset::number_advice(text).map_or(message.clone(), |advice| format!("{message}; {advice}"))
+    })
+}
+
 pub fn count(text: &str) -> std::result::Result<u64, String> {
-    let number = parse_rational(text)?;
+    let number = number(text)?;
     number
         .to_u64()
         .filter(|count| *count > 0 && number.is_integer())
@@ -99,8 +121,7 @@ pub fn count(text: &str) -> std::result::Result<u64, String> {
 }
 
 pub fn seconds(text: &str) -> std::result::Result<Duration, String> {
-    let seconds =
-        parse_rational(text)?.to_f64().filter(|seconds| *seconds >= 0.0).ok_or("a time limit cannot be negative")?;
+    let seconds = number(text)?.to_f64().filter(|seconds| *seconds >= 0.0).ok_or("a time limit cannot be negative")?;
     Ok(Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX))
 }
 

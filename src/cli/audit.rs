@@ -6,12 +6,12 @@ use num_traits::{One, Signed};
 use serde_json::json;
 
 use super::Status;
-use super::arguments::ModelFlags;
+use super::arguments::{ModelFlags, number};
 use super::terminal::Terminal;
 use crate::audit::claims::{self, Claim};
 use crate::audit::{Audit, Finding, Outcome};
 use crate::error::{Error, Result};
-use crate::number::{Rational, parse_rational};
+use crate::number::Rational;
 use crate::report::text::{Extras, assignments};
 use crate::report::{Answer, Verdict, json};
 use crate::source::Source;
@@ -49,15 +49,13 @@ pub struct Flags {
 }
 
 fn tolerance(text: &str) -> std::result::Result<Rational, String> {
-    Some(parse_rational(text)?)
+    Some(number(text)?)
         .filter(|share| !share.is_negative() && *share < Rational::one())
         .ok_or_else(|| "a tolerance is at least 0 and below 1".into())
 }
 
 pub fn run(flags: &Flags, terminal: &Terminal) -> Result<Status> {
-    let mut study = flags.model.study()?;
-    flags.properties.iter().try_for_each(|path| study.add_properties(Source::read(path)?))?;
-    flags.dta.iter().try_for_each(|path| study.add_automata(Source::read(path)?))?;
+    let study = flags.model.study_with(flags.properties.as_ref(), &flags.dta)?;
     let claims = match (&flags.against, study.inputs.properties_sources.first()) {
         (Some(log), _) => claims::in_log(&Source::read(log)?, &study.inputs)?,
         (None, Some(file)) => claims::in_comments(file, &study.inputs.properties.properties)?,
@@ -66,7 +64,7 @@ pub fn run(flags: &Flags, terminal: &Terminal) -> Result<Status> {
     let options = Options { digits: flags.digits, ..flags.model.options(terminal) };
     let audit = Audit { study: &study, tolerance: flags.tolerance.clone(), options };
     let mut applicable = Vec::new();
-    for point in flags.model.points()? {
+    for point in flags.model.points(terminal)? {
         applicable.extend(audit.applicable(&claims, &point, flags.against.is_none())?);
     }
     if applicable.is_empty() {

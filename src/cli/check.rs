@@ -12,7 +12,6 @@ use crate::report::csv::Table;
 use crate::report::plot::Plot;
 use crate::report::text::Extras;
 use crate::report::{Answer, Verdict, json, text};
-use crate::source::Source;
 use crate::study::sweep::Point;
 use crate::study::{Options, Study};
 use crate::syntax::ast::{Kind, Property};
@@ -71,9 +70,7 @@ pub struct Flags {
 }
 
 pub fn run(flags: &Flags, terminal: &Terminal) -> Result<Status> {
-    let mut study = flags.model.study()?;
-    flags.properties.iter().try_for_each(|path| study.add_properties(Source::read(path)?))?;
-    flags.dta.iter().try_for_each(|path| study.add_automata(Source::read(path)?))?;
+    let study = flags.model.study_with(flags.properties.as_ref(), &flags.dta)?;
     let properties = match &flags.property[..] {
         [] => study.inputs.properties.properties.clone(),
         chosen => chosen.iter().map(|text| study.inputs.property(text)).collect(),
@@ -93,31 +90,30 @@ pub fn run(flags: &Flags, terminal: &Terminal) -> Result<Status> {
     };
 
     let (mut status, mut complaints) = (Status::Answered, hashbrown::HashSet::new());
-    let points = flags.model.points()?;
+    let points = flags.model.points(terminal)?;
     let destination = flags.certificate.as_ref().map(|path| Destination::new(path, properties.len() * points.len()));
     let mut destination = destination.transpose()?;
     let mut plot = flags.plot.as_ref().map(|_| Plot::new(&points)).transpose()?;
     let table = flags.csv.then(|| flags.table(&study, &properties, &points[0])).transpose()?;
     table.iter().try_for_each(|table| terminal.print(&table.header()))?;
-    study.check_all(&properties, &points, &options, &mut |result| match result {
-        Ok(answer) => {
-            status = status.max(flags.status(&answer));
-            terminal.print(&table.as_ref().map_or_else(|| flags.render(&answer), |table| table.rows(&answer)))?;
-            plot.iter_mut().for_each(|plot| plot.add(&answer));
-            if let Some(Err(error)) = destination.as_mut().map(|destination| destination.write(&answer)) {
-                status = status.max(Status::of(&error));
-                terminal.complain(&error);
+    study.check_all(&properties, &points, &options, &mut |result| {
+        let fault = match result {
+            Ok(answer) => {
+                status = status.max(flags.status(&answer));
+                terminal.print(&table.as_ref().map_or_else(|| flags.render(&answer), |table| table.rows(&answer)))?;
+                plot.iter_mut().for_each(|plot| plot.add(&answer));
+                destination.as_mut().and_then(|destination| destination.write(&answer).err())
             }
-            Ok(())
-        }
-        Err(error) => {
+            Err(error) => Some(error),
+        };
+        if let Some(error) = fault {
             status = status.max(Status::of(&error));
             // A sweep meets the same fault at every point.
             if complaints.insert(error.to_string()) {
                 terminal.complain(&error);
             }
-            Ok(())
         }
+        Ok(())
     })?;
     if let Some((path, plot)) = flags.plot.as_ref().zip(plot) {
         let picture = plot.svg()?;

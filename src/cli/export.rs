@@ -43,7 +43,7 @@ pub fn run(flags: &Flags, terminal: &Terminal) -> Result<Status> {
         let automata = parse_automata(&Source::read(&flags.model.model)?)?;
         return write_whole(&flags.to, |output| graphviz::automata(&automata, output)).map(|()| Status::Answered);
     }
-    let Ok([constants]) = <[_; 1]>::try_from(flags.model.points()?) else {
+    let Ok([constants]) = <[_; 1]>::try_from(flags.model.points(terminal)?) else {
         return Err(Error::new("`export` writes one chain, so each constant takes one value"));
     };
     let chain = flags.model.study()?.chain(&Options { constants, ..flags.model.options(terminal) })?;

@@ -22,7 +22,7 @@ pub struct Flags {
 
 pub fn run(flags: &Flags, terminal: &Terminal) -> Result<Status> {
     let study = flags.model.study()?;
-    for constants in flags.model.points()? {
+    for constants in flags.model.points(terminal)? {
         let options = Options { constants, ..flags.model.options(terminal) };
         let info = if flags.minimise { study.minimised_info(&options) } else { study.info(&options) }?;
         terminal.print(&if flags.json { format!("{}\n", json::info(&info)) } else { text::info(&info) })?;

@@ -21,13 +21,15 @@ pub struct Terminal {
 }
 
 impl Terminal {
-    /// The first Ctrl-C asks for the best answers so far; a second ends the process.
+    /// The first Ctrl-C asks for the best answers so far; a second ends the process, and so does the first while no
+    /// work holds the flag, as when waiting for input or writing an export.
     pub fn new() -> Terminal {
         let interrupt = Arc::new(AtomicBool::new(false));
-        let flag = interrupt.clone();
+        let flag = Arc::downgrade(&interrupt);
         // Without a handler, Ctrl-C still ends the process.
         let _ = ctrlc::set_handler(move || {
-            if flag.swap(true, Ordering::Relaxed) {
+            let is_watched = flag.strong_count() > 1;
+            if !is_watched || flag.upgrade().is_none_or(|flag| flag.swap(true, Ordering::Relaxed)) {
                 crate::output::exit_cleanly(130);
             }
         });

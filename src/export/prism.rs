@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use super::{Contents, word};
 use crate::error::Result;
 use crate::formats;
-use crate::output::write_whole;
+use crate::output::FileSet;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Part {
@@ -34,18 +34,19 @@ impl Contents<'_> {
         parts
     }
 
-    /// Writes the .tra file last, so that it never stands without its labels. Returns the paths of the others.
+    /// Writes the .tra file and its companions, all or none. Returns the paths of the companions.
     pub(super) fn files(&mut self, path: &Path) -> Result<Vec<PathBuf>> {
-        let (name, mut written) = (path.to_string_lossy(), Vec::new());
+        let (name, mut files, mut written) = (path.to_string_lossy(), FileSet::default(), Vec::new());
         let (stem, _, gzipped) = formats::split_name(&name);
         for (part, extension) in self.companions() {
             let number = part.structure().filter(|_| self.rewards.len() > 1).map(|index| (index + 1).to_string());
             let (number, suffix) = (number.unwrap_or_default(), if gzipped { ".gz" } else { "" });
             let path = path.with_file_name(format!("{stem}{number}.{extension}{suffix}"));
-            write_whole(&path, |output| self.part(part, output))?;
+            files.add(&path, |output| self.part(part, output))?;
             written.push(path);
         }
-        write_whole(path, |output| self.part(Part::Transitions, output)).map(|()| written)
+        files.add(path, |output| self.part(Part::Transitions, output))?;
+        files.publish().map(|()| written)
     }
 
     pub(super) fn combined(&mut self, output: &mut dyn Write) -> io::Result<()> {

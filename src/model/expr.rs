@@ -29,6 +29,8 @@ pub enum Kind {
     /// Looked up by the first variable, which is the number of a listed state.
     Column(Box<Column>),
     Apply(Operator, Vec<Expr>),
+    /// Has no value: to evaluate it is this error.
+    Fault(&'static str),
 }
 
 /// The same tree, wherever it was written.
@@ -60,6 +62,10 @@ impl Expr {
 
     pub fn column(column: Column, value_type: Type, span: &Span) -> Expr {
         Expr::leaf(Kind::Column(Box::new(column)), value_type, span)
+    }
+
+    pub fn fault(message: &'static str, value_type: Type, span: &Span) -> Expr {
+        Expr::leaf(Kind::Fault(message), value_type, span)
     }
 
     /// Checks the types, and folds constants. A fault in a constant waits, since its branch may never be taken.
@@ -124,7 +130,7 @@ impl Expr {
         let (mut support, mut pending) = (BTreeSet::new(), vec![self]);
         while let Some(expr) = pending.pop() {
             match expr.kind() {
-                Kind::Constant(_) => {}
+                Kind::Constant(_) | Kind::Fault(_) => {}
                 Kind::Variable(index) => drop(support.insert(*index)),
                 Kind::Column(_) => drop(support.insert(0)),
                 Kind::Apply(_, operands) => pending.extend(operands),
@@ -163,6 +169,7 @@ impl Expr {
             Kind::Variable(index) => Ok(state[*index].into()),
             Kind::Column(column) => Ok(column.get(state[0])),
             Kind::Apply(operator, operands) => self.evaluate_application(*operator, operands, state),
+            Kind::Fault(message) => Err(self.span().error(message)),
         }
     }
 

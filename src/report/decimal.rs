@@ -61,7 +61,8 @@ pub fn compact(lower: &str, upper: &str) -> String {
     };
     let ((whole, low, exponent), (other_whole, high, other_exponent)) = (parts(lower), parts(upper));
     let width = low.len().max(high.len());
-    let (low, high) = (format!("{low:0<width$}"), format!("{high:0<width$}"));
+    // Padding by `format!` panics beyond 65,535 places.
+    let [low, high] = [low, high].map(|digits| digits.clone() + &"0".repeat(width - digits.len()));
     let shared = low.bytes().zip(high.bytes()).take_while(|(a, b)| a == b).count();
     if lower == upper {
         lower.into()
@@ -109,5 +110,7 @@ mod tests {
         ] {
             assert_eq!(compact(lower, upper), expected);
         }
+        let long = format!("0.{}", "3".repeat(70_000));
+        assert_eq!(compact(&long, &format!("{long}4")), format!("{long}[0..4]"));
     }
 }

@@ -55,6 +55,15 @@ pub fn points(flags: &[String]) -> Result<Vec<Point>> {
     }))
 }
 
+/// Each constant whose values look like a number with a decimal comma, as in `T=0,5`, and the two values.
+pub fn possible_decimals(flag: &str) -> Vec<(&str, &str, &str)> {
+    let is_digits = |text: &str| !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit());
+    let items: Vec<&str> = split_outside_brackets(flag, ',').collect();
+    let pairs = items.chunk_by(|_, next| !next.contains('=')).filter(|items| items.len() == 2 && is_digits(items[1]));
+    let named = pairs.filter_map(|pair| pair[0].split_once('=').map(|(name, first)| (name, first, pair[1])));
+    named.filter(|(_, first, _)| is_digits(first.trim_start_matches('-'))).collect()
+}
+
 fn expand(name: &str, text: &str, values: &mut Vec<String>) -> Result<()> {
     let number = |text: &str| {
         let expr = syntax::parse_expression(&Source::new(format!("<--const {name}>"), text))?;
@@ -77,8 +86,10 @@ fn expand(name: &str, text: &str, values: &mut Vec<String>) -> Result<()> {
             .hint("a range is `from:to` or `from:step:to`"));
     }
     let steps = ((to - &from) / &step).floor().numer().to_u64().unwrap_or(u64::MAX);
+    let words: u64 = [&from, &step].iter().map(|number| (number.numer().bits() + number.denom().bits()) / 64).sum();
     limits::SWEEP_POINTS
         .admit(steps.saturating_add(1 + values.len() as u64))
+        .and(limits::EXPANSION.admit(steps.saturating_mul(words)))
         .map_err(|refusal| Error::new(format!("the range `{name}={text}` is {refusal}")))?;
     values.extend((0..=steps).map(|index| spell(&(&from + &step * BigInt::from(index)))));
     Ok(())

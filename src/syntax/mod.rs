@@ -6,6 +6,7 @@ mod expression;
 mod model;
 mod parser;
 mod property;
+pub mod typeset;
 
 pub use automaton::parse_automata;
 pub use model::parse_model;

@@ -4,9 +4,10 @@ use pest::Parser;
 use pest::error::{ErrorVariant, InputLocation};
 
 use super::ast::Name;
+use super::typeset;
 use crate::error::{Error, Result};
+use crate::limits;
 use crate::source::{Source, Span};
-use crate::{limits, memory};
 
 #[derive(pest_derive::Parser)]
 #[grammar = "syntax/expression.pest"]
@@ -85,8 +86,7 @@ pub fn significant_bytes(text: &str) -> impl Iterator<Item = (usize, u8, bool)> 
 /// The grammars recurse on brackets and on `?`, so their depth is bounded before the stack can overflow.
 /// Also refuses a text whose tree would not fit the memory.
 pub fn check_nesting(source: &Source) -> Result<()> {
-    memory::require(source.text().len().saturating_mul(BYTES_PER_BYTE), &format!("read {}", source.name()))
-        .map_err(Error::new)?;
+    source.require_memory(BYTES_PER_BYTE)?;
     let mut open = Vec::new();
     let mut bytes =
         significant_bytes(source.text()).filter(|(_, byte, quoted)| !quoted && !byte.is_ascii_whitespace()).peekable();
@@ -138,10 +138,10 @@ fn complaint(source: &Source, position: usize, expected: &[Rule]) -> Error {
         Some((only, [])) => format!("syntax error: expected {only}, found {found}"),
         Some((last, others)) => format!("syntax error: expected {} or {last}, found {found}", others.join(", ")),
     });
-    let digit = |c: char| c.is_ascii_digit();
     match span.text() {
-        "," if before.ends_with(digit) && rest[1..].starts_with(digit) => {
-            error.hint("a decimal comma `,` is not read: write a point, as in 0.5")
+        _ if typeset::is_at_decimal_comma(source.text(), position) => error.hint(typeset::DECIMAL_COMMA),
+        "[" | "!" if is_unequal_bound(before, rest) => {
+            error.hint("a bound cannot be `!=`: compare the value, as in `P=? [ ... ] != 0.5`")
         }
         "=" if before.ends_with('=') => error.hint("equality is written `=`"),
         "F" | "G" | "X" | "U" => error.hint("a temporal formula needs parentheses to be an operand, inside `P [ ]`"),
@@ -156,26 +156,19 @@ fn complaint(source: &Source, position: usize, expected: &[Rule]) -> Error {
 }
 
 fn foreign_character(span: &Span, character: char) -> Error {
-    let error =
-        span.error(format!("the character `{character}` (U+{:04X}) is not part of the language", character as u32));
-    let plain = match character {
-        '\u{201c}'..='\u{201f}' | '«' | '»' | '\u{93}' | '\u{94}' => "\"",
-        '\u{2018}' | '\u{2019}' | '\u{2032}' | '\u{92}' => "'",
-        '\u{2010}'..='\u{2015}' | '\u{2212}' | '\u{96}' => "-",
-        '≤' | '⩽' => "<=",
-        '≥' | '⩾' => ">=",
-        '≠' => "!=",
-        '¬' => "!",
-        '∧' => "&",
-        '∨' => "|",
-        '→' => "->",
-        '⇒' => "=>",
-        '×' | '·' | '∗' => "*",
-        '∞' => "inf",
-        '…' => "..",
-        _ => return error.hint("only comments and quoted names may hold characters outside ASCII"),
-    };
-    error.hint(format!("type `{plain}` in its place"))
+    span.error(format!("{} is not part of the language", typeset::name(character))).hint(
+        typeset::plain(character)
+            .map_or("only comments and quoted names may hold characters outside ASCII".into(), |plain| {
+                format!("type `{plain}` in its place")
+            }),
+    )
+}
+
+/// Whether matching failed at the bracket of `P!=0.5 [`, or at the sign of `R{1}!=2`.
+fn is_unequal_bound(before: &str, rest: &str) -> bool {
+    let operator =
+        if rest.starts_with("!=") { Some(before) } else { before.rsplit_once("!=").map(|(operator, _)| operator) };
+    operator.is_some_and(|operator| operator.trim_end().ends_with(['P', 'S', 'R', '}']))
 }
 
 fn describe(rule: Rule) -> Option<&'static str> {

@@ -35,7 +35,7 @@ pub fn parse_properties(source: &Source) -> Result<PropertiesFile> {
                 let first = significant_bytes(&text[offset..]).find(|(_, byte, _)| !byte.is_ascii_whitespace());
                 let start = first.map_or(offset, |(position, ..)| offset + position).min(mismatch.position);
                 let is_declaration =
-                    ["const ", "label ", "formula "].iter().any(|word| text[start..].starts_with(word));
+                    matches!(text[start..].split_whitespace().next(), Some("const" | "label" | "formula"));
                 if is_declaration {
                     return Err(mismatch.error);
                 }

@@ -63,15 +63,38 @@ pub struct Run {
     pub stderr: String,
 }
 
+/// The program under test: this build, unless `LINDEMANN` names another.
+pub fn program_path() -> std::path::PathBuf {
+    std::path::absolute(std::env::var("LINDEMANN").unwrap_or_else(|_| env!("CARGO_BIN_EXE_lindemann").into())).unwrap()
+}
+
 /// The program, to be run in the root of the repository.
 pub fn program() -> Command {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_lindemann"));
+    let mut command = Command::new(program_path());
     command.current_dir(env!("CARGO_MANIFEST_DIR"));
     command
 }
 
+impl Run {
+    pub fn of(command: &mut Command) -> Run {
+        let output = command.output().unwrap();
+        let text = |bytes| String::from_utf8(bytes).unwrap();
+        Run { code: output.status.code().unwrap_or(-1), stdout: text(output.stdout), stderr: text(output.stderr) }
+    }
+
+    /// The lines of `--json`.
+    pub fn answers(&self) -> Vec<serde_json::Value> {
+        self.stdout.lines().map(|line| serde_json::from_str(line).unwrap()).collect()
+    }
+}
+
 pub fn run(arguments: &[&str]) -> Run {
-    let output = program().args(arguments).output().unwrap();
-    let text = |bytes| String::from_utf8(bytes).unwrap();
-    Run { code: output.status.code().unwrap_or(-1), stdout: text(output.stdout), stderr: text(output.stderr) }
+    Run::of(program().args(arguments))
+}
+
+/// Runs the program under `ulimit` with this option.
+pub fn run_limited(limit: &str, arguments: &[&str]) -> Run {
+    let mut shell = Command::new("sh");
+    shell.args(["-c", &format!("ulimit {limit}; exec \"$0\" \"$@\"")]).arg(program_path()).args(arguments);
+    Run::of(shell.current_dir(env!("CARGO_MANIFEST_DIR")))
 }

@@ -132,3 +132,19 @@ fn work_that_is_cut_short_is_unknown_with_what_was_proved() {
         assert_eq!(bounds(&answer), (number("0"), number("1")));
     }
 }
+
+#[test]
+fn the_closed_form_tells_what_no_enclosure_shows() {
+    // The chance of s=0 at time t is 2/3 + exp(-3t)/3.
+    let swing = "ctmc module m s : [0..1]; [] s=0 -> 1 : (s'=1); [] s=1 -> 2 : (s'=0); endmodule";
+    for (property, verdict) in [
+        ("P>2/3 [ F=1e6 s=0 ]", Verdict::True),
+        ("P in [1/3,1/2] [ F=1e6 s=1 ]", Verdict::False),
+        ("P=? [ F=1e6 s=0 ] <= P=? [ F=2e6 s=0 ]", Verdict::False),
+    ] {
+        assert_eq!(check(swing, property).verdict, Some(verdict), "{property}");
+    }
+    assert_value(&check(swing, "3 * P=? [ F=1e4 s=0 ] - 2"), "1.46400615450e-13029");
+    let tiny = check_with(&study(swing), "P=? [ G<=1e9 s=0 ]", &options(|options| options.exact = true));
+    assert_eq!((tiny.verdict, tiny.exact.as_deref()), (Some(Verdict::Unknown), Some("exp(-1000000000)")));
+}

@@ -5,17 +5,16 @@ use std::path::Path;
 use lindemann::{Options, Source, Study, Verdict};
 
 use crate::common::{assert_value, check_with, options, run, study};
-use crate::mutation::{mutated, seeds};
 
-const QUEUE: &str = include_str!("../../models/queue.jani");
+pub const QUEUE: &str = include_str!("../../models/queue.jani");
 const QUEUE_IN_PRISM: &str = "ctmc
     module buffer n : [0..2]; [] n<2 -> 0.1 : (n'=n+1); [fine] n>0 -> n/2 : (n'=n-1); [worn] n>0 -> n/2 : (n'=n-1); endmodule
     module server down : bool; [fine] !down -> 9/4 : true; [worn] !down -> 3/4 : (down'=true); [] down -> 1 : (down'=false); endmodule
     rewards \"steps\" [worn] true : 8; endrewards
     rewards \"cost\" true : n; [worn] true : 8; endrewards";
 const FORK: &str = include_str!("../samples/fork.sm");
-const PEXP: &str = include_str!("../samples/fork.pexp");
-const DRN: &str = include_str!("../samples/fork.drn");
+pub const PEXP: &str = include_str!("../samples/fork.pexp");
+pub const DRN: &str = include_str!("../samples/fork.drn");
 
 fn exact(study: &Study, property: &str) -> String {
     check_with(study, property, &options(|options| options.exact = true)).exact.expect(property)
@@ -113,6 +112,12 @@ fn what_is_malformed_or_unsupported_is_refused_by_name_and_place() {
         (QUEUE, "\"value\": 8", "\"value\": 8, \"index\": 1", "\"index\""),
         (QUEUE, "\"right\": 2}", "\"right\": {\"op\": \"call\", \"function\": \"half\", \"args\": [1]}}", "recursion"),
         (QUEUE, "0.75", "0.7", "add up to 19/20"),
+        (
+            QUEUE,
+            "0.75",
+            r#"{"op": "/", "left": 1, "right": {"op": "+", "left": "server_location", "right": 1}}"#,
+            "add up to 1 in state",
+        ),
         (QUEUE, "0.1", "1e999999999", "number-size"),
         (QUEUE, "0.1", &deep, "nested too deep"),
         (PEXP, "(CTMC)", "(DTMC)", "m:1:16: only CTMCs"),
@@ -134,19 +139,12 @@ fn what_is_malformed_or_unsupported_is_refused_by_name_and_place() {
 }
 
 #[test]
-fn mutated_files_never_panic() {
-    let mut read = 0;
-    let options = options(|options| options.max_states = Some(1000));
-    for seed in seeds(6000) {
-        let (name, text) = [("m.jani", QUEUE), ("m.pexp", PEXP), ("m.drn", DRN)][seed as usize % 3];
-        let text = mutated(text, &mut fastrand::Rng::with_seed(seed));
-        let attempt = || {
-            let study = Study::new(Source::new(name, text.as_str()))?;
-            study.check("breakage", &options).or_else(|_| study.check("R=? [ S ]", &options))
-        };
-        let outcome =
-            std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| attempt().map_err(|error| error.to_string())));
-        read += usize::from(outcome.unwrap_or_else(|_| panic!("seed {seed}:\n{text}")).is_ok());
-    }
-    assert!(read > 100, "only {read} mutants got past the parsers");
+fn jani_probabilities_may_depend_on_the_state() {
+    let share = |part| {
+        format!(
+            r#"{{"op": "ite", "if": {{"op": "=", "left": "server_location", "right": 0}}, "then": {part}, "else": 9}}"#
+        )
+    };
+    let varying = QUEUE.replace("0.75", &share("0.75")).replace("0.25", &share("0.25"));
+    assert_eq!(exact(&study(&varying), "breakage"), exact(&study(QUEUE), "breakage"));
 }

@@ -10,6 +10,7 @@ mod durations;
 mod durations_random;
 mod exact;
 mod formats;
+mod inputs;
 mod language;
 mod mutation;
 mod mutations;

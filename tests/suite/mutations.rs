@@ -1,13 +1,17 @@
-//! Damaged models, properties and automata get an answer or an error, never a panic.
+//! Damaged input of every kind gets an answer or an error, never a panic.
 //!
 //! `LINDEMANN_FUZZ_SECONDS` keeps each test going for that long.
 
-use std::time::{Duration, Instant};
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::time::Duration;
 
 use fastrand::Rng;
-use lindemann::{Source, Study};
+use lindemann::{Error, Options, Source, Study};
 
 use crate::common::options;
+use crate::formats::{DRN, PEXP, QUEUE};
+use crate::mutation::{mutated, respelt, seeds};
+use crate::studies::{PRISM_LOG, STORM_LOG, with_file};
 
 const MODEL: &str = "ctmc const int N = 2; const double r = pow(2,0.5)/3; global g : bool; formula low = x<N;
     module a x : [0..N] init 1; [tick] low -> r*(x+1) : (x'=x+1) + 1e-2 : true; [] x>0 & !g -> x=1 ? 2 : log(3,2) : (x'=mod(x,2)) & (g'=true); endmodule
@@ -24,70 +28,94 @@ const PROPERTIES: [&str; 8] = [
     "\"p\": filter(printall, filter(argmin, P=? [ F<=1 g ]), true)",
 ];
 const AUTOMATON: &str = include_str!("../../models/watchdog.dta");
-const NASTY: [&str; 14] =
-    ["0", "-1", "1e400", "1e-400", "9223372036854775807", "1/0", "inf", "(", "]", "\"", "//", "\u{2264}", "true", "#"];
+const ROWS: &str = "3 4\n0 1:1:go 2/3:2\n1 0.5:0\n2 1e-3:2\n# Transition rewards\n3 1\n0 7:1:go\n";
+const PLACEHOLDERS: &str =
+    "@type: CTMC\n@value_type: rational\n@placeholders\n$0 : 1/3\n@reward_models\n \n@nr_states\n2\n@model
+    state 0 !$0 [1] init \"a b\"\naction go [$0]\n1 : $0\nstate 1 [0]\naction 0\n0 : 2\n";
 
-fn tokens(text: &str) -> Vec<&str> {
-    let is_word = |c: char| c.is_alphanumeric() || c == '.';
-    let starts =
-        text.char_indices().filter(|(at, c)| !(is_word(*c) && text[..*at].ends_with(is_word))).map(|(at, _)| at);
-    starts.chain([text.len()]).collect::<Vec<_>>().windows(2).map(|ends| &text[ends[0]..ends[1]]).collect()
-}
-
-/// Mostly swaps a token for one of its own kind, so that many results still parse and get deep into the checker.
-fn mutated(rng: &mut Rng, text: &str) -> String {
-    let (mut tokens, pool) = (tokens(text), tokens(text));
-    let kind = |token: &str| token.chars().next().map(|c| (c.is_alphabetic(), c.is_numeric(), c.is_whitespace()));
-    for _ in 0..rng.usize(1..3) {
-        let at = rng.usize(..tokens.len());
-        let alike: Vec<&str> =
-            pool.iter().chain(&NASTY).copied().filter(|other| kind(other) == kind(tokens[at])).collect();
-        match rng.u8(..8) {
-            0 => drop(tokens.remove(at)),
-            1 => tokens.insert(at, NASTY[rng.usize(..NASTY.len())]),
-            2 => tokens.insert(at, pool[rng.usize(..pool.len())]),
-            _ => tokens[at] = alike[rng.usize(..alike.len())],
+/// Damages one of `texts` for each seed. `is_read` tells whether the result was accepted, and must not panic.
+fn fuzz(count: u64, texts: &[&str], is_read: impl Fn(&str, &mut Rng) -> bool) {
+    let mut outcomes = [0; 2];
+    for seed in seeds(count) {
+        let mut rng = Rng::with_seed(seed);
+        let mut text = texts[rng.usize(..texts.len())].to_string();
+        // There are few single faults, so a long run soon needs several at once.
+        for _ in 0..if seed < count { 1 } else { rng.usize(1..4) } {
+            if text.len() > 9 {
+                text = if rng.u8(..3) == 0 { mutated(&text, &mut rng) } else { respelt(&text, &mut rng) };
+            }
         }
+        let outcome = catch_unwind(AssertUnwindSafe(|| is_read(&text, &mut rng)));
+        outcomes[usize::from(outcome.unwrap_or_else(|_| panic!("seed {seed}:\n{text}")))] += 1;
     }
-    tokens.concat()
+    println!("{} refused, {} read", outcomes[0], outcomes[1]);
+    assert!(outcomes.iter().all(|outcome| outcome * 100 > count), "{outcomes:?}");
 }
 
-/// Damages the model, the properties or the automaton.
-fn fuzz(damaged: usize) {
-    let seconds = std::env::var("LINDEMANN_FUZZ_SECONDS").map_or(0, |seconds| seconds.parse().unwrap());
-    let (end, mut outcomes) = (Instant::now() + Duration::from_secs(seconds), [0; 2]);
+/// Whether `work` succeeds within small limits. The message of a failure is written out, since that may panic too.
+fn succeeds<T>(work: impl FnOnce(&Options) -> Result<T, Error>) -> bool {
     let options =
         options(|options| (options.max_states, options.time_limit) = (Some(500), Some(Duration::from_millis(100))));
-    for seed in (0..).take_while(|seed| *seed < 300 || Instant::now() < end) {
-        let mut rng = Rng::with_seed(seed);
-        let mut texts = [MODEL, PROPERTIES[if damaged == 2 { 3 } else { rng.usize(..PROPERTIES.len()) }], AUTOMATON]
-            .map(String::from);
-        texts[damaged] = mutated(&mut rng, &texts[damaged]);
-        let attempt = || {
-            let mut study = Study::new(Source::new("model.sm", &texts[0]))?;
-            study.add_properties(Source::new("properties.csl", &texts[1]))?;
-            study.add_automata(Source::new("automaton.dta", &texts[2]))?;
-            study.check("p", &options)
-        };
-        let result =
-            std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| attempt().map_err(|error| error.to_string())));
-        outcomes[usize::from(result.unwrap_or_else(|_| panic!("seed {seed}: {}", texts[damaged])).is_ok())] += 1;
-    }
-    println!("{} refused, {} answered", outcomes[0], outcomes[1]);
-    assert!(outcomes.iter().all(|count| *count > 20), "{outcomes:?}");
+    work(&options).map_err(|error| error.to_string()).is_ok()
+}
+
+fn is_answered(model: &str, properties: &str, automaton: &str) -> bool {
+    succeeds(|options| {
+        let mut study = Study::new(Source::new("model.sm", model))?;
+        study.add_properties(Source::new("properties.csl", properties))?;
+        study.add_automata(Source::new("automaton.dta", automaton))?;
+        study.check("p", options)
+    })
+}
+
+fn fuzz_format(name: &str, texts: &[&str], properties: &[&str]) {
+    fuzz(2000, texts, |text, rng| {
+        succeeds(|options| {
+            Study::new(Source::new(name, text))?.check(properties[rng.usize(..properties.len())], options)
+        })
+    });
 }
 
 #[test]
 fn damaged_models_cause_no_panic() {
-    fuzz(0);
+    fuzz(300, &[MODEL], |model, rng| is_answered(model, PROPERTIES[rng.usize(..PROPERTIES.len())], AUTOMATON));
 }
 
 #[test]
 fn damaged_properties_cause_no_panic() {
-    fuzz(1);
+    fuzz(300, &PROPERTIES, |properties, _| is_answered(MODEL, properties, AUTOMATON));
 }
 
 #[test]
 fn damaged_automata_cause_no_panic() {
-    fuzz(2);
+    fuzz(300, &[AUTOMATON], |automaton, _| is_answered(MODEL, PROPERTIES[3], automaton));
+}
+
+#[test]
+fn damaged_jani_causes_no_panic() {
+    let timed = QUEUE.replace(r#""T", "type": "real""#, r#""T", "type": "real", "value": 1"#);
+    let varying =
+        timed.replace("0.25", r#"{"op": "ite", "if": {"op": "≥", "left": "K", "right": 0}, "then": 0.25, "else": 1}"#);
+    fuzz_format("m.jani", &[&timed, &varying], &["breakage", "overflow", "upkeep"]);
+}
+
+#[test]
+fn damaged_drn_causes_no_panic() {
+    fuzz_format("m.drn", &[DRN, PLACEHOLDERS], &["R=? [ S ]", "R=? [ C<=1 ]"]);
+}
+
+#[test]
+fn damaged_explicit_files_cause_no_panic() {
+    fuzz_format("m.pexp", &[PEXP, ROWS], &["R=? [ S ]", "R=? [ C<=1 ]", "filter(printall, P=? [ X \"init\" ])"]);
+}
+
+#[test]
+fn damaged_logs_and_results_cause_no_panic() {
+    fuzz(150, &[include_str!("../../models/published.csl"), PRISM_LOG, STORM_LOG], |text, _| {
+        let input = if text.contains("RESULT") { &["FILE"][..] } else { &["models/repair.csl", "--against", "FILE"] };
+        let run =
+            with_file(text, "audit", &[input, &["--max-states=1000", "--time-limit=0.2", "--threads=1"]].concat());
+        assert!((0..=3).contains(&run.code), "{}", run.stderr);
+        run.code != 2
+    });
 }

@@ -1,7 +1,8 @@
-//! The program as a process: exit codes, streams, files as people save them, and being cut short.
+//! The program as a process: exit codes, streams, and being cut short.
 
-use std::io::{BufRead, BufReader, Write};
-use std::process::Stdio;
+use std::io::{BufRead, BufReader};
+use std::path::Path;
+use std::process::{Child, Command, Stdio};
 
 use serde_json::Value;
 
@@ -13,8 +14,16 @@ fn repair(more: &[&str]) -> Run {
     run(&[&REPAIR, more].concat())
 }
 
-fn lines(run: &Run) -> Vec<Value> {
-    run.stdout.lines().map(|line| serde_json::from_str(line).unwrap()).collect()
+fn press_ctrl_c(child: &Child) {
+    assert!(Command::new("sh").args(["-c", &format!("kill -INT {}", child.id())]).status().unwrap().success());
+}
+
+/// The names of the files in a folder, hidden ones too, with their texts.
+fn contents(folder: &Path) -> Vec<(String, String)> {
+    let file = |entry: std::fs::DirEntry| {
+        (entry.file_name().into_string().unwrap(), std::fs::read_to_string(entry.path()).unwrap_or_default())
+    };
+    folder.read_dir().unwrap().map(Result::unwrap).map(file).collect()
 }
 
 #[test]
@@ -57,7 +66,7 @@ fn json_has_the_promised_keys_and_a_bad_property_stops_no_other() {
         "-p",
         "available",
     ]);
-    let answers = lines(&run);
+    let answers = run.answers();
     assert_eq!((run.code, answers.len(), run.stderr.contains("LTL")), (2, 2, true));
     let keys: Vec<&String> = answers[0].as_object().unwrap().keys().collect();
     let promised = [
@@ -97,7 +106,7 @@ fn a_sweep_gives_in_order_what_its_points_give_alone() {
             threads,
         ];
         arguments.extend(properties.iter().flat_map(|property| ["-p", property]));
-        lines(&run(&arguments))
+        run(&arguments).answers()
     };
     let swept = check("T=0:4000:8000,0.5,N=2:3", "3");
     let alone = ["0", "4000", "8000", "0.5"]
@@ -112,45 +121,6 @@ fn a_sweep_gives_in_order_what_its_points_give_alone() {
             end(swept, "lower") <= end(&alone, "upper") && end(&alone, "lower") <= end(swept, "upper"),
             "{swept} {alone}"
         );
-    }
-}
-
-#[test]
-fn files_as_people_save_them_give_the_same_answer() {
-    let model = format!("// Caf\u{e9}\n{}", include_str!("../../models/repair.sm"));
-    let utf16 = |bytes: fn(u16) -> [u8; 2], mark: &str| {
-        format!("{mark}{model}").encode_utf16().flat_map(bytes).collect::<Vec<u8>>()
-    };
-    let mut gzipped = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
-    gzipped.write_all(model.as_bytes()).unwrap();
-    let variants = [
-        format!("\u{feff}{model}").into_bytes(),
-        utf16(u16::to_le_bytes, "\u{feff}"),
-        utf16(u16::to_be_bytes, "\u{feff}"),
-        utf16(u16::to_le_bytes, ""),
-        model.chars().map(|c| c as u8).collect(),
-        model.replace('\n', "\r\n").into_bytes(),
-        model.replace('\n', "\r").into_bytes(),
-        model.replace(' ', "\t").trim_end().into(),
-        model.replace(' ', "\u{a0}").into_bytes(),
-        gzipped.finish().unwrap(),
-    ];
-    let question = ["--const=N=3", "--json", "-p", "S=? [ \"down\" ]"];
-    let expected = lines(&repair(&question[1..]))[0]["lower"].clone();
-    let folder = tempfile::tempdir().unwrap();
-    let path = folder.path().join("mod\u{e8}le de r\u{e9}paration.SM");
-    for (index, bytes) in variants.iter().enumerate() {
-        std::fs::write(&path, bytes).unwrap();
-        let from_file = run(&[&["check", path.to_str().unwrap()], &question[..]].concat());
-        let piped =
-            program().args(["check", "-"]).args(question).stdin(std::fs::File::open(&path).unwrap()).output().unwrap();
-        assert_eq!(
-            lines(&from_file).first().map(|answer| &answer["lower"]),
-            Some(&expected),
-            "variant {index}: {}",
-            from_file.stderr
-        );
-        assert_eq!(serde_json::from_slice::<Value>(&piped.stdout).unwrap()["lower"], expected, "variant {index}");
     }
 }
 
@@ -197,9 +167,7 @@ fn ctrl_c_prints_what_is_known() {
         .lines()
         .map(|line| serde_json::from_str::<Value>(&line.unwrap()).unwrap());
     assert_eq!(answers.next().unwrap()["verdict"], "true");
-    assert!(
-        std::process::Command::new("sh").args(["-c", &format!("kill -INT {}", child.id())]).status().unwrap().success()
-    );
+    press_ctrl_c(&child);
     let cut = answers.next().unwrap();
     assert_eq!([&cut["verdict"], &cut["reason"], &cut["upper"]], ["unknown", "interrupted", "1"]);
     assert_eq!(child.wait().unwrap().code(), Some(3));
@@ -207,16 +175,66 @@ fn ctrl_c_prints_what_is_known() {
 
 #[cfg(target_os = "linux")]
 #[test]
-fn a_state_space_that_does_not_fit_gets_a_message() {
-    let script = format!(
-        "ulimit -v 500000; exec '{}' info models/repair.sm --const N=100000000 --threads 2",
-        env!("CARGO_BIN_EXE_lindemann")
-    );
-    let output = std::process::Command::new("sh")
-        .args(["-c", &script])
-        .current_dir(env!("CARGO_MANIFEST_DIR"))
-        .output()
-        .unwrap();
-    let message = String::from_utf8_lossy(&output.stderr);
-    assert!(output.status.code() == Some(2) && message.contains("not enough memory"), "{message}");
+fn a_file_that_does_not_fit_leaves_the_folder_as_it_was() {
+    let export = ["export", "models/repair.sm", "--const=N=100", "--to"];
+    let outage = ["check", "models/repair.sm", "models/repair.csl", "-p", "outage"];
+    // In 4,096 bytes there is room for each companion of the .tra file, but not for itself.
+    for (command, name, blocks) in [
+        (export.to_vec(), "m.tra", 8),
+        (export.to_vec(), "m.drn", 8),
+        (export.to_vec(), "m.pexp.gz", 1),
+        ([&outage[..], &["--const=N=2,T=1", "--certificate"]].concat(), "proof.json", 1),
+        ([&outage[..], &["--const=N=2,T=1:9", "--csv", "--plot"]].concat(), "plot.svg", 1),
+    ] {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join(name);
+        std::fs::write(&path, "old").unwrap();
+        let limited = run_limited(&format!("-f {blocks}"), &[&command[..], &[path.to_str().unwrap()]].concat());
+        assert!(
+            limited.code == 2 && limited.stderr.contains(&format!("{name}: it would be larger")),
+            "{}",
+            limited.stderr
+        );
+        assert_eq!(contents(folder.path()), [(name.into(), "old".into())]);
+
+        std::fs::remove_file(&path).unwrap();
+        std::os::unix::fs::symlink("/dev/full", &path).unwrap();
+        let full = run(&[&command[..], &[path.to_str().unwrap()]].concat());
+        assert!(full.code == 2 && full.stderr.contains("No space left"), "{}", full.stderr);
+        assert_eq!(folder.path().read_dir().unwrap().count(), 1, "{name}");
+    }
+}
+
+#[cfg(unix)]
+#[test]
+fn ctrl_c_during_an_export_leaves_no_file() {
+    let folder = tempfile::tempdir().unwrap();
+    // The transitions come last, and a pipe that nobody empties holds the export there.
+    let pipe = folder.path().join("m.tra");
+    assert!(Command::new("mkfifo").arg(&pipe).status().unwrap().success());
+    let mut child =
+        program().args(["export", "models/repair.sm", "--const=N=20000", "--to"]).arg(&pipe).spawn().unwrap();
+    let _reader = std::fs::File::open(&pipe).unwrap();
+    assert!(folder.path().read_dir().unwrap().count() > 2);
+    press_ctrl_c(&child);
+    assert_eq!((child.wait().unwrap().code(), folder.path().read_dir().unwrap().count()), (Some(130), 1));
+}
+
+#[cfg(unix)]
+#[test]
+fn ctrl_c_during_a_sweep_leaves_whole_rows_certificates_and_plot() {
+    let folder = tempfile::tempdir().unwrap();
+    let [proofs, plot] = ["proofs", "plot.svg"].map(|name| folder.path().join(name));
+    let mut command = program();
+    command.args(REPAIR).args(["models/repair.csl", "-p", "outage", "--const=T=1:3000", "--csv"]);
+    command.arg("--certificate").arg(&proofs).arg("--plot").arg(&plot).stdout(Stdio::piped()).stderr(Stdio::null());
+    let mut child = command.spawn().unwrap();
+    let mut rows = BufReader::new(child.stdout.take().unwrap()).lines().map(Result::unwrap);
+    assert!(rows.nth(2).is_some());
+    press_ctrl_c(&child);
+    assert_eq!(rows.count(), 2998);
+    assert_eq!(child.wait().unwrap().code(), Some(3));
+    assert!(contents(&proofs).iter().all(|(name, _)| name.ends_with("-outage.json")));
+    assert_eq!((run(&["verify", proofs.to_str().unwrap()]).code, contents(folder.path()).len()), (0, 2));
+    assert!(std::fs::read_to_string(plot).unwrap().trim_end().ends_with("</svg>"));
 }

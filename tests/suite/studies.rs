@@ -1,17 +1,16 @@
 //! Tables, plots, audits and completions.
 
 use crate::common::{Run, run};
-use crate::mutation::{mutated, seeds};
 
-const PRISM_LOG: &str = "Model checking: P=? [ F<=T \"down\" ]\nModel constants: N=2\nProperty constants: T=100\n\
+pub const PRISM_LOG: &str = "Model checking: P=? [ F<=T \"down\" ]\nModel constants: N=2\nProperty constants: T=100\n\
     Result: 0.1831979 (+/- 1.0E-6 estimated)\n\
     Model checking: \"available\": S<0.001 [ \"down\" ]\nModel constants: N=2\nResult: true\n";
-const STORM_LOG: &str = "Command line arguments: --prism repair.sm --constants N=4,T=100\n\
+pub const STORM_LOG: &str = "Command line arguments: --prism repair.sm --constants N=4,T=100\n\
     Model checking property \"1\": R[exp]{\"repairs\"}=? [C<=100] ...\nResult (for initial states): 7.281867891\n\
     Model checking property \"outage\": P=? [true U<=100 \"down\"] ...\nResult (for initial states): 0.00395\n";
 
 /// Runs a command on the repair model, with `FILE` standing for a file that holds `text`.
-fn with_file(text: &str, command: &str, arguments: &[&str]) -> Run {
+pub fn with_file(text: &str, command: &str, arguments: &[&str]) -> Run {
     let file = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(&file, text).unwrap();
     let arguments = arguments.iter().map(|own| if *own == "FILE" { file.path().to_str().unwrap() } else { own });
@@ -79,18 +78,6 @@ fn an_audit_reads_the_logs_of_prism_and_storm() {
     for log in [PRISM_LOG, STORM_LOG] {
         let run = with_file(log, "audit", &["models/repair.csl", "--against", "FILE"]);
         assert_eq!((outcomes(&run).as_str(), run.code), ("confirmed refuted", 1), "{}", run.stderr);
-    }
-}
-
-#[test]
-fn mutated_results_never_panic() {
-    for seed in seeds(150) {
-        let against = &["models/repair.csl", "--against", "FILE"][..];
-        let comments = (include_str!("../../models/published.csl"), &["FILE"][..]);
-        let (text, arguments) = [comments, (PRISM_LOG, against), (STORM_LOG, against)][seed as usize % 3];
-        let text = mutated(text, &mut fastrand::Rng::with_seed(seed));
-        let run = with_file(&text, "audit", &[arguments, &["--max-states", "1000", "--time-limit", "1"]].concat());
-        assert!((0..=3).contains(&run.code), "seed {seed}: {}\n{text}", run.stderr);
     }
 }
 

@@ -8,6 +8,7 @@ use crate::error::Result;
 use crate::model::{Model, Rewards};
 use crate::source::Source;
 use crate::syntax::ast::Name;
+use crate::syntax::typeset;
 
 /// Exit rates are rounded on their own, so they only show whether the file means something else by its numbers.
 const EXIT_RATE_SLACK: f64 = 1e-4;
@@ -83,7 +84,8 @@ fn header<'a>(source: &'a Source, lines: &mut impl Iterator<Item = &'a str>) -> 
         let mut value = whole.trim();
         if value.starts_with('@') {
             (key, value) = value.split_once(':').map_or((value, ""), |(key, value)| (key.trim(), value.trim()));
-        } else if value.is_empty() && key == "@reward_models" && header.rewards.is_empty() && whole == " " {
+        } else if value.is_empty() && key == "@reward_models" && header.rewards.is_empty() && whole.chars().count() == 1
+        {
             // Storm writes a space after each name, so a lone space is a structure without one.
             header.rewards.push(value);
         }
@@ -187,7 +189,9 @@ impl<'a> Reader<'a> {
         let (list, rest) = opened.split_once(']').ok_or_else(|| fault(self.source, text, "this `[` is not closed"))?;
         let amounts = if of_action { &mut self.action_rewards } else { &mut self.state_rewards };
         if list.split(',').count() != amounts.len() {
-            return Err(fault(self.source, list, format!("`@reward_models` names {} reward model(s)", amounts.len())));
+            let error = fault(self.source, list, format!("`@reward_models` names {} reward model(s)", amounts.len()));
+            let has_comma = (0..list.len()).any(|at| typeset::is_at_decimal_comma(list, at));
+            return Err(error.hint_if(has_comma.then(|| typeset::DECIMAL_COMMA.into())));
         }
         for (word, entries) in list.split(',').zip(amounts) {
             let amount = self.draft.number(self.source, word.trim())?;

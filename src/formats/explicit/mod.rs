@@ -14,9 +14,13 @@ use crate::model::{Column, Expr, Initial, Listing, Model, Rewards, Scope, Variab
 use crate::number::{Real, Table, parse_rational};
 use crate::source::{Source, Span};
 use crate::syntax::ast::Name;
+use crate::syntax::typeset;
 
 /// The variable that holds the number of the state, under the name that PRISM gives it.
 const NUMBER: &str = "x";
+
+/// About the memory that reading takes for each byte of text.
+const BYTES_PER_BYTE: usize = 4;
 
 pub struct Explicit {
     span: Span,
@@ -59,7 +63,7 @@ fn indicator(states: &[u32], span: &Span) -> Expr {
 
 /// An error about `part`, which is a slice of the text of `source`.
 fn fault(source: &Source, part: &str, message: impl ToString) -> Error {
-    source.span_of(part).error(message)
+    source.span_of(part).error(message).hint_if(typeset::advice(part))
 }
 
 fn count(source: &Source, word: &str) -> Result<usize> {
@@ -107,6 +111,7 @@ impl<'a> Draft<'a> {
         if size > source.text().len().clamp(1 << 16, i32::MAX as usize) {
             return Err(fault(source, word, "the file is too short to describe so many states"));
         }
+        source.require_memory(BYTES_PER_BYTE)?;
         let (numbers, spellings, transitions, labels, columns, rewards) = Default::default();
         let (span, actions) = (source.span_of(word), vec![Action::default()]);
         Ok(Draft { span, size, numbers, spellings, transitions, actions, labels, columns, rewards })
@@ -121,10 +126,8 @@ impl<'a> Draft<'a> {
         if let Some(known) = self.spellings.get(word) {
             return Ok(*known);
         }
-        let value = parse_rational(word).map_err(|message| match fault(source, word, message) {
-            error if word.contains(',') => error.hint("a decimal comma is not read: write a point, as in 0.5"),
-            error => error,
-        })?;
+        let value = parse_rational(word)
+            .map_err(|message| fault(source, word, message).hint_if(typeset::number_advice(word)))?;
         let index = self.numbers.index(value.into());
         self.spellings.insert(word, index);
         Ok(index)

@@ -11,6 +11,7 @@ use crate::model::{Column, Expr, Rewards};
 use crate::number::{Real, Table};
 use crate::source::Source;
 use crate::syntax::ast::Name;
+use crate::syntax::typeset;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum Part {
@@ -104,16 +105,20 @@ fn sections(source: &Source, is_first: bool) -> Result<Vec<Section<'_>>> {
             section.body = &text[body_start..end];
             continue;
         };
-        if let Some(quoted) = heading.strip_prefix("Reward structure") {
+        if let Some(quoted) = typeset::after_words(heading, "Reward structure") {
+            let quoted = quoted.trim_start_matches(':').trim();
+            if quoted.starts_with(|c| typeset::plain(c).is_some()) {
+                return Err(fault(source, quoted, "expected a name in quotes"));
+            }
             name = Some(quoted.trim_matches([':', ' ', '"'])).filter(|name| !name.is_empty());
         }
-        next = match heading {
-            "Transitions" | "Transitions (CTMC)" => Some(Part::Transitions),
-            "States" => Some(Part::States),
-            "Labels" => Some(Part::Labels),
-            "State rewards" => Some(Part::StateRewards),
-            "Transition rewards" => Some(Part::TransitionRewards),
-            _ => match heading.strip_prefix("Transitions (").and_then(|rest| rest.strip_suffix(')')) {
+        next = match words(heading)[..] {
+            ["Transitions"] | ["Transitions", "(CTMC)"] => Some(Part::Transitions),
+            ["States"] => Some(Part::States),
+            ["Labels"] => Some(Part::Labels),
+            ["State", "rewards"] => Some(Part::StateRewards),
+            ["Transition", "rewards"] => Some(Part::TransitionRewards),
+            _ => match typeset::after_words(heading, "Transitions (").and_then(|rest| rest.strip_suffix(')')) {
                 Some(kind) => return Err(fault(source, kind, format!("only CTMCs are supported, not {kind}"))),
                 None => next,
             },

@@ -32,6 +32,11 @@ impl Locations<'_> {
     }
 }
 
+fn rate_of(edge: &Json) -> Result<&Json> {
+    let rate = edge.get("rate").ok_or_else(|| edge.error("in a CTMC, every edge needs a \"rate\""))?;
+    rate.object(&["exp"])?.required("exp")
+}
+
 impl Reader<'_> {
     pub(super) fn automaton(&mut self, json: &Json, prefix: &str, place: Place) -> Result<()> {
         json.object(&[
@@ -129,6 +134,7 @@ impl Reader<'_> {
         Ok(Edge {
             action: json.get("action").map(|action| self.action(action)).transpose()?,
             guard: Expr::apply(Operator::And, conditions, json.span.clone()),
+            rate: self.translator.expression(rate_of(json)?, place)?,
             destinations: destinations.collect::<Result<_>>()?,
             span: json.span.clone(),
         })
@@ -142,8 +148,7 @@ impl Reader<'_> {
         let target = locations.number(json.required("location")?)?;
         assignments.extend(locations.variable.clone().map(|variable| (variable, target)));
 
-        let total = edge.get("rate").ok_or_else(|| edge.error("in a CTMC, every edge needs a \"rate\""))?;
-        let total = total.object(&["exp"])?.required("exp")?;
+        let total = rate_of(edge)?;
         let translate = |json| self.translator.expression(json, place);
         let probability =
             self.translator.wrapped(json, "probability", place)?.unwrap_or_else(|| integer(1, &json.span));

@@ -5,6 +5,7 @@ use crate::limits;
 use crate::model::expr::LEVELS_PER_BRACKET;
 use crate::source::{Source, Span};
 use crate::syntax::ast::Name;
+use crate::syntax::typeset;
 
 pub struct Json {
     pub value: Value,
@@ -31,6 +32,9 @@ impl PartialEq for Json {
 
 impl Json {
     pub fn parse(source: &Source) -> Result<Json> {
+        /// About the most memory that the tree, and the model made from it, take for each byte of text.
+        const BYTES_PER_BYTE: usize = 40;
+        source.require_memory(BYTES_PER_BYTE)?;
         let mut parser = Parser { source, position: 0 };
         let json = parser.value(0)?;
         if parser.peek().is_some() { Err(parser.expected("the end of the text")) } else { Ok(json) }
@@ -110,8 +114,14 @@ impl<'a> Parser<'a> {
     }
 
     fn expected(&mut self, what: &str) -> Error {
-        let found = self.peek().map_or("the end of the text".into(), |found| format!("`{}`", found.escape_debug()));
-        self.source.span(self.position, self.position).error(format!("bad JSON: expected {what}, found {found}"))
+        let next = self.peek();
+        let found = next.map_or("the end of the text".into(), |found| format!("`{}`", found.escape_debug()));
+        let error =
+            self.source.span(self.position, self.position).error(format!("bad JSON: expected {what}, found {found}"));
+        if typeset::is_at_decimal_comma(self.source.text(), self.position) {
+            return error.hint(typeset::DECIMAL_COMMA);
+        }
+        error.hint_if(next.and_then(|next| typeset::advice(&next.to_string())))
     }
 
     fn value(&mut self, depth: u64) -> Result<Json> {

@@ -1,6 +1,7 @@
 //! JANI: a network of automata in JSON, with its properties.
 
 mod automaton;
+mod distribution;
 mod expression;
 mod json;
 mod property;
@@ -54,6 +55,7 @@ struct Transient {
 struct Edge {
     action: Option<String>,
     guard: Expr,
+    rate: Expr,
     destinations: Vec<Destination>,
     span: Span,
 }

@@ -7,6 +7,7 @@ use super::{Earning, Steps};
 use crate::error::Result;
 use crate::syntax::ast::*;
 use crate::syntax::range_of;
+use crate::syntax::typeset;
 
 /// Makes `relation` to a plain number the threshold of `measure`, if that means the same as comparing them.
 pub fn set_threshold(measure: &mut Expr, relation: Relation, bound: &Expr) -> bool {
@@ -67,7 +68,10 @@ impl Translator<'_> {
             "R" => self.temporal(Modality::Release, &["left", "right"], json, place)?,
             "F" => self.temporal(Modality::Eventually, &["exp"], json, place)?,
             "G" => self.temporal(Modality::Always, &["exp"], json, place)?,
-            _ => return Err(json.required("op")?.error(format!("the operator {symbol:?} is not supported"))),
+            _ => {
+                let error = json.required("op")?.error(format!("the operator {symbol:?} is not supported"));
+                return Err(error.hint_if(typeset::advice(symbol)));
+            }
         };
         Ok(Expr { kind, span: json.span.clone() })
     }

@@ -4,15 +4,15 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use hashbrown::HashMap;
-use num_traits::{One, Signed};
 
+use super::distribution::check_distribution;
 use super::spelling::spell;
 use super::{Earning, Edge, Network, Steps, Synchronisation, find_name, named};
 use crate::error::{Cause, Result};
 use crate::limits;
 use crate::model::expr::{Operator, Relation, Type};
 use crate::model::{Command, Expr, Initial, Model, Rewards, Rule, Scope, Update, Variable};
-use crate::number::{Rational, Real};
+use crate::number::Real;
 use crate::syntax::ast::{self, Kind, Name};
 
 /// The assignments that a step makes to transient variables.
@@ -175,12 +175,14 @@ impl<'a> Composer<'a> {
     fn commands(&mut self, edges: impl Iterator<Item = &'a Edge>) -> Result<Vec<(Effect<'a>, Arc<[Command]>)>> {
         let mut groups = BTreeMap::<_, (Effect, Vec<Command>)>::new();
         for (index, edge) in edges.enumerate() {
-            self.check_probabilities(edge)?;
+            let mut check = check_distribution(edge, self.scope)?;
+            self.grow(check.as_ref().map_or(0, |check| check.rate.size()))?;
             let guard = self.typed(&edge.guard, Type::Bool)?;
             for destination in &edge.destinations {
                 let assignments = destination.assignments.iter().map(|(name, value)| self.assignment(name, value));
                 let assignments = assignments.collect::<Result<_>>()?;
-                let updates = vec![Update { rate: self.typed(&destination.rate, Type::Double)?, assignments }];
+                let update = Update { rate: self.typed(&destination.rate, Type::Double)?, assignments };
+                let updates = check.take().into_iter().chain([update]).collect();
                 let effect: Effect = destination.transient_assignments.iter().collect();
                 let group = groups.entry((edge.action.is_none().then_some(index), key(&effect)));
                 group.or_insert((effect, Vec::new())).1.push(Command { guard: guard.clone(), updates });
@@ -196,21 +198,6 @@ impl<'a> Composer<'a> {
                 .suggest(&name.text, self.indices.keys().copied())
         })?;
         Ok((index, self.typed(value, self.network.variables[index].domain.base)?))
-    }
-
-    /// Refuses constant probabilities that are no distribution. Rounded ones, such as three of 0.3333333, stay as written.
-    fn check_probabilities(&self, edge: &Edge) -> Result<()> {
-        let constant = |probability| self.scope.resolve(probability).ok()?.as_constant()?.rational();
-        let all: Option<Vec<Rational>> = edge.destinations.iter().map(|own| constant(&own.probability)).collect();
-        let Some(all) = all else { return Ok(()) };
-        let sum: Rational = all.iter().sum();
-        if all.iter().any(Signed::is_negative) {
-            return Err(edge.span.error("a probability of this edge is negative"));
-        }
-        if (&sum - Rational::one()).abs() > Rational::new(1.into(), 100_000.into()) {
-            return Err(edge.span.error(format!("the probabilities of this edge add up to {sum}, not to 1")));
-        }
-        Ok(())
     }
 
     fn rewards(&self, earning: &Earning) -> (String, Result<Arc<Rewards>>) {
