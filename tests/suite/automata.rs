@@ -74,18 +74,18 @@ impl Automaton {
     }
 
     pub fn text(&self) -> String {
-        let mut text = "DTA Random = { CLOCKVALUESET = { half } ACTIONSET = { tick, tock } ATOMICPROPOSITIONSET = { A } LOCATIONS = {\n".to_string();
+        let mut text = "DTA Random = { CLOCKVALUESET = { half, whole } ACTIONSET = { tick, tock } ATOMICPROPOSITIONSET = { A } LOCATIONS = {\n".to_string();
         for (place, marking) in ["INITIAL", "", "", "FINAL"].iter().enumerate() {
             writeln!(text, "{marking} p{place}_0 : !A; {marking} p{place}_1 : A;").unwrap();
         }
         text += "} EDGES = {\n";
         for Edge { source, trigger, targets } in &self.edges {
             let trigger = match *trigger {
-                Trigger::Boundary(instant) => format!("x = {}, #", ["0", "half", "1"][instant]),
+                Trigger::Boundary(instant) => format!("x = {}, #", ["0", "half", "whole"][instant]),
                 Trigger::Inner { stretch, action } => {
                     let actions =
                         if action == 0 { "Act \\ {tick, tock}".into() } else { format!("{{{}}}", ACTIONS[action]) };
-                    format!("{}, {actions}", ["x < half", "half < x <= 1", "x > 1"][stretch])
+                    format!("{}, {actions}", ["x < half", "half < x <= whole", "x > whole"][stretch])
                 }
             };
             for (from, to) in [(0, 0), (0, 1), (1, 0), (1, 1)] {
@@ -97,8 +97,9 @@ impl Automaton {
         text + "} }\n"
     }
 
-    pub fn call(&self) -> String {
-        format!("dta Random(half: 1/2, tick: tick, tock: tock, A: {})", self.condition.text)
+    /// With time counted in units of `10^unit`.
+    pub fn call(&self, unit: i32) -> String {
+        format!("dta Random(half: 1e{unit}/2, whole: 1e{unit}, tick: tick, tock: tock, A: {})", self.condition.text)
     }
 
     /// Runs along the path; `None` if it is still running at the end.
@@ -143,7 +144,7 @@ fn random_automata_agree_with_simulation() {
         let (study, negated) = (with_automata(&chain.text(), &automaton.text()), seed % 4 == 0);
         let answer = check_with(
             &study,
-            &format!("P=? [ {}{} ]", if negated { "!" } else { "" }, automaton.call()),
+            &format!("P=? [ {}{} ]", if negated { "!" } else { "" }, automaton.call(0)),
             &options(|_| ()),
         );
         let hits = (0..1500)

@@ -83,6 +83,11 @@ impl Chain {
         }
     }
 
+    /// The power of ten of the greatest rate.
+    pub fn fastest(&self) -> i32 {
+        self.transitions.iter().map(|transition| transition.rate.2).max().unwrap()
+    }
+
     /// As a PRISM model, with the reward structures "signed" and "paid".
     pub fn text(&self) -> String {
         let mut text = format!("ctmc\nmodule m\n  s : [0..{}];\n", self.labels.len() - 1);

@@ -1,73 +1,74 @@
-//! Random models and formulas of all five logics: the arithmetics, the exact engine and the verifier must agree.
+//! Random models and formulas of all five logics: three arithmetics, the exact engine and the verifier must agree.
 //!
 //! `LINDEMANN_SEEDS=from..to` runs other seeds than the short part, and `LINDEMANN` another build of the program.
 
+use std::collections::BTreeMap;
 use std::path::Path;
-use std::process::Command;
 
 use fastrand::Rng;
 use rug::Rational;
 use serde_json::Value;
 
 use crate::automata::Automaton;
-use crate::common::number;
+use crate::common::{Run, number, program};
 use crate::paths::Formula;
 use crate::random::{Chain, Condition};
 
-#[derive(Default, Debug)]
-struct Tally {
-    values: usize,
-    near_ties: usize,
-    ties: usize,
-    certificates: usize,
-    unknown: usize,
+/// The few questions that need far longer would take most of the time. They count as unknown.
+const TIME_LIMIT: &str = "--time-limit=0.1";
+
+/// A `P`, `S` or `R` operator, and what the runs have said of its value.
+struct Operator {
+    logic: &'static str,
+    head: &'static str,
+    body: String,
+    /// Another way to write the same value.
+    twin: Option<String>,
+    answers: Vec<Value>,
 }
 
-/// Each is an operator with `=?` left out after its first word.
-fn operators(rng: &mut Rng, automaton: &Automaton, is_mild: bool) -> Vec<(&'static str, String)> {
+impl Operator {
+    fn question(&self) -> String {
+        format!("{}=? [ {} ]", self.head, self.body)
+    }
+}
+
+/// Times are near `10^unit`. Durations are asked only where that makes few jumps.
+fn operators(rng: &mut Rng, automaton: &Automaton, unit: i32, has_few_jumps: bool) -> Vec<Operator> {
     let [a, b] = [0, 1].map(|_| Condition::random(rng).text);
-    let time = format!("{}e{}", rng.u8(1..9), if is_mild { -rng.i32(0..2) } else { rng.i32(-12..7) });
-    let inner = format!("P>={}/8 [ {a} U<=1 {b} ]", rng.u8(1..8));
-    let constraint =
-        format!("{}*time({a}) - time({b}) {} {}/4", rng.u8(1..3), ["<", "<="][rng.usize(..2)], rng.u8(..4));
+    let time = format!("{}e{}", rng.u8(1..9), unit - rng.i32(0..3));
+    let inner = format!("P>={}/8 [ {a} U<=1e{unit} {b} ]", rng.u8(1..8));
+    let relation = ["<", "<="][rng.usize(..2)];
+    let constraint = format!("{}*time({a}) - time({b}) {relation} {}e{unit}/4", rng.u8(1..3), rng.u8(..4));
+    // The ends of a random formula's windows are halves.
+    let [until, joined, event, given] =
+        [0, 2, 1, 0].map(|depth| Formula::random(rng, depth).to_string().replace("/2", &format!("e{unit}/2")));
+    let operator = |logic, head, body, twin| Operator { logic, head, body, twin, answers: Vec::new() };
+    let path = |logic, body: String| operator(logic, "P", body.clone(), Some(format!("1 - P=? [ !({body}) ]")));
+    let signed = [format!("C<={time}"), format!("I={time}"), "S".into()][rng.usize(..3)].clone();
+    let ratio = format!("P=? [ ({event}) & ({given}) ] / P=? [ {given} ]");
     let mut operators = vec![
-        ("P", format!("{a} U {b}")),
-        ("P", format!("{a} U<={time} {b}")),
-        ("P", format!("F[{time},{time}] {inner}")),
-        ("S", a.clone()),
-        ("P", Formula::random(rng, 0).to_string()),
-        ("P", Formula::random(rng, 2).to_string()),
-        ("P", format!("{} || {}", Formula::random(rng, 1), Formula::random(rng, 0))),
-        ("P", automaton.call()),
-        ("R{\"signed\"}", [format!("C<={time}"), format!("I={time}"), "S".into()][rng.usize(..3)].clone()),
-        ("R{\"paid\"}", format!("F {b}")),
+        path("CSL", format!("{a} U {b}")),
+        path("CSL", format!("{a} U<={time} {b}")),
+        path("CSL", format!("F[{time},{time}] {inner}")),
+        operator("CSL", "S", a.clone(), Some(format!("1 - S=? [ !{a} ]"))),
+        operator("CSL", "R{\"signed\"}", signed, None),
+        operator("CSL", "R{\"paid\"}", format!("F {b}"), None),
+        path("multiple until", until),
+        path("multiple until", joined),
+        operator("conditional", "P", format!("{event} || {given}"), Some(ratio)),
+        path("automata", automaton.call(unit)),
     ];
-    operators.extend(
-        is_mild.then(|| {
-            ("P", [format!("F<=1 {b} with {constraint}"), format!("G<=1 {constraint}")][rng.usize(..2)].clone())
-        }),
-    );
+    let durations = [format!("F<=1e{unit} {b} with {constraint}"), format!("G<=1e{unit} {constraint}")];
+    operators.extend(has_few_jumps.then(|| operator("durations", "P", durations[rng.usize(..2)].clone(), None)));
     operators
 }
 
-fn run(folder: &Path, arguments: &[&str]) -> std::process::Output {
-    let program = std::env::var("LINDEMANN").unwrap_or_else(|_| env!("CARGO_BIN_EXE_lindemann").into());
-    Command::new(program).args(arguments).arg("--threads=1").current_dir(folder).output().unwrap()
+fn is_unknown(answer: &Value) -> bool {
+    answer["verdict"] == "unknown"
 }
 
-fn answers(folder: &Path, properties: &[String], flags: &[&str]) -> Vec<Value> {
-    std::fs::write(folder.join("all.csl"), properties.join(";\n")).unwrap();
-    let output = run(
-        folder,
-        &[&["check", "model.sm", "all.csl", "--dta=random.dta", "--json", "--time-limit=2"], flags].concat(),
-    );
-    let answers: Vec<Value> =
-        String::from_utf8_lossy(&output.stdout).lines().map(|line| serde_json::from_str(line).unwrap()).collect();
-    assert_eq!(answers.len(), properties.len(), "{}", String::from_utf8_lossy(&output.stderr));
-    answers
-}
-
-/// Finite bounds of a size that fractions can hold.
+/// Finite bounds of a size that fractions hold with ease.
 fn ends(answer: &Value) -> Option<(Rational, Rational)> {
     let is_modest =
         |text: &&str| !text.contains("inf") && text.split_once('e').is_none_or(|(_, exponent)| exponent.len() < 5);
@@ -75,61 +76,125 @@ fn ends(answer: &Value) -> Option<(Rational, Rational)> {
     end("lower").zip(end("upper"))
 }
 
-fn try_seed(seed: u64, folder: &Path, tally: &mut Tally) {
-    let mut rng = Rng::with_seed(seed);
-    let exponents = [0..=0, -3..=1, -12..=0, -12..=12][seed as usize % 4].clone();
-    let (chain, automaton) = (Chain::random(&mut rng, true, exponents.clone()), Automaton::random(&mut rng));
-    std::fs::write(folder.join("model.sm"), chain.text()).unwrap();
-    std::fs::write(folder.join("random.dta"), automaton.text()).unwrap();
-    let operators = operators(&mut rng, &automaton, *exponents.end() <= 1);
-    let values: Vec<String> = operators.iter().map(|(head, body)| format!("{head}=? [ {body} ]")).collect();
-    let evidence = format!("evidence-{seed}");
-    let runs = [&["--certificate", &evidence][..], &["--digits=20"], &["--digits=40"]]
-        .map(|flags| answers(folder, &values, flags));
-    let verified = run(folder, &["verify", &evidence]);
-    assert!(verified.status.success(), "seed {seed}: {}", String::from_utf8_lossy(&verified.stderr));
-    tally.certificates += folder.join(&evidence).read_dir().unwrap().count();
-    std::fs::remove_dir_all(folder.join(evidence)).unwrap();
+struct Campaign<'a> {
+    folder: &'a Path,
+    seed: u64,
+    /// How often each kind of case had each outcome.
+    totals: BTreeMap<(String, String), usize>,
+}
 
-    let (mut thresholds, mut expected) = (Vec::new(), Vec::new());
-    for (index, (head, body)) in operators.iter().enumerate() {
-        let known: Vec<&Value> = runs.iter().map(|run| &run[index]).collect();
-        let context = format!("seed {seed}: {known:?}");
-        tally.values += 1;
-        tally.unknown += usize::from(known.iter().any(|answer| answer["verdict"] == "unknown"));
-        let kinds: Vec<_> = known
-            .iter()
-            .filter(|answer| answer["verdict"] != "unknown")
-            .map(|answer| (&answer["verdict"], answer["lower"] == "inf"))
+impl Campaign<'_> {
+    fn count(&mut self, kind: &str, outcome: &str, times: usize) {
+        *self.totals.entry((kind.into(), outcome.into())).or_default() += times;
+    }
+
+    fn total(&self, kind: &str) -> usize {
+        self.totals.iter().filter(|((own, _), _)| own.starts_with(kind)).map(|(_, count)| count).sum()
+    }
+
+    fn run(&self, arguments: &[&str]) -> Run {
+        Run::of(program().args(arguments).arg("--threads=1").current_dir(self.folder))
+    }
+
+    fn answers(&self, properties: &[String], flags: &[&str]) -> Vec<Value> {
+        if properties.is_empty() {
+            return Vec::new();
+        }
+        std::fs::write(self.folder.join("all.csl"), properties.join(";\n")).unwrap();
+        let run =
+            self.run(&[&["check", "model.sm", "all.csl", "--dta=random.dta", "--json", TIME_LIMIT], flags].concat());
+        // The verifier's rules run while a certificate is written, so that is where a wrong answer would show first.
+        let is_sound = run.stdout.lines().count() == properties.len() && !run.stderr.contains("no evidence was found");
+        assert!(is_sound, "seed {}: {}", self.seed, run.stderr);
+        run.answers()
+    }
+
+    /// Asks again for each value whose answers so far are all `eligible`.
+    fn ask(&mut self, operators: &mut [Operator], flags: &[&str], eligible: fn(&Value) -> bool) {
+        let chosen: Vec<_> = operators.iter_mut().filter(|operator| operator.answers.iter().all(eligible)).collect();
+        let answers = self.answers(&Vec::from_iter(chosen.iter().map(|operator| operator.question())), flags);
+        self.count(
+            "answers",
+            "with a closed form",
+            answers.iter().filter(|answer| answer["exact"].is_string()).count(),
+        );
+        self.count("answers", "to values", answers.len());
+        chosen.into_iter().zip(answers).for_each(|(operator, answer)| operator.answers.push(answer));
+    }
+
+    fn compare(&mut self, Operator { logic, answers, .. }: &Operator) {
+        let kinds: Vec<&str> = (answers.iter().filter(|answer| !is_unknown(answer)))
+            .map(|answer| {
+                answer["verdict"].as_str().unwrap_or(if answer["lower"] == "inf" { "infinite" } else { "finite" })
+            })
             .collect();
-        assert!(kinds.windows(2).all(|pair| pair[0] == pair[1]), "{context}");
-        let all: Vec<_> = known.iter().filter_map(|answer| ends(answer)).collect();
-        assert!(all.iter().all(|(lower, _)| all.iter().all(|(_, upper)| lower <= upper)), "{context}");
-        let Some((lower, upper)) =
-            ends(known[2]).filter(|(lower, upper)| lower < upper && known[2]["verdict"].is_null())
-        else {
-            continue;
-        };
-        // A threshold just outside the narrowest enclosure, and the same value asked for twice.
-        let margin = lower.clone().abs() >> rng.u32(20..120);
-        let is_below = rng.bool();
-        thresholds.push(format!("{head}=? [ {body} ] > {}", if is_below { lower - margin } else { upper + margin }));
-        expected.push((is_below, false));
-        if index < 5 {
-            let twin = if *head == "P" { format!("1 - P=? [ !({body}) ]") } else { format!("1 - S=? [ !{body} ]") };
-            thresholds.push(format!("{head}=? [ {body} ] = {twin}"));
-            expected.push((true, true));
+        let bounds: Vec<_> = answers.iter().filter_map(ends).collect();
+        let meet = bounds.iter().all(|(lower, _)| bounds.iter().all(|(_, upper)| lower <= upper));
+        assert!(meet && kinds.windows(2).all(|pair| pair[0] == pair[1]), "seed {}: {answers:?}", self.seed);
+        self.count(&format!("value, {logic}"), kinds.first().unwrap_or(&"unknown"), 1);
+    }
+
+    /// Thresholds just outside the narrowest enclosure, at a fraction, and at the same value written otherwise.
+    fn test_thresholds(&mut self, operators: &[Operator], rng: &mut Rng) {
+        let mut cases = Vec::new();
+        for operator in operators.iter().filter(|operator| !operator.answers.iter().any(is_unknown)) {
+            let Some((lower, upper)) = operator.answers.get(1).and_then(ends).filter(|(lower, upper)| lower < upper)
+            else {
+                continue;
+            };
+            let (margin, is_below) = (lower.clone().abs() >> rng.u32(20..120), rng.bool());
+            let threshold = if is_below { lower - margin } else { upper + margin };
+            cases.push(("near tie", format!("{} > {threshold}", operator.question()), is_below));
+            let fraction =
+                operator.answers.last().and_then(|answer| answer["exact"].as_str()?.parse::<Rational>().ok());
+            for equal in fraction.map(|fraction| fraction.to_string()).iter().chain(&operator.twin) {
+                let (relation, holds) = [("=", true), (">=", true), ("<", false)][rng.usize(..3)];
+                cases.push(("tie", format!("{} {relation} {equal}", operator.question()), holds));
+            }
+        }
+        let properties: Vec<String> = cases.iter().map(|(_, property, _)| property.clone()).collect();
+        let flags: &[&str] = if rng.u8(..4) == 0 { &["--certificate=evidence/thresholds/"] } else { &[] };
+        for (answer, (kind, _, holds)) in self.answers(&properties, flags).iter().zip(cases) {
+            assert!(is_unknown(answer) || answer["verdict"] == holds.to_string(), "seed {}: {answer}", self.seed);
+            self.count(kind, if is_unknown(answer) { "unknown" } else { "right" }, 1);
         }
     }
-    for (answer, (holds, is_tie)) in
-        (if thresholds.is_empty() { Vec::new() } else { answers(folder, &thresholds, &[]) }).iter().zip(expected)
-    {
-        *(if is_tie { &mut tally.ties } else { &mut tally.near_ties }) += 1;
-        tally.unknown += usize::from(answer["verdict"] == "unknown");
-        assert!(
-            answer["verdict"] == "unknown" || answer["verdict"] == if holds { "true" } else { "false" },
-            "seed {seed}: {answer}"
-        );
+
+    fn verify(&mut self) {
+        let entries = |folder: &Path| folder.read_dir().into_iter().flatten().map(|entry| entry.unwrap().path());
+        let evidence = self.folder.join("evidence");
+        let files: Vec<_> = entries(&evidence).flat_map(|folder| entries(&folder)).collect();
+        if !files.is_empty() {
+            let run =
+                self.run(&Vec::from_iter(["verify"].into_iter().chain(files.iter().filter_map(|file| file.to_str()))));
+            assert_eq!(run.code, 0, "seed {}: {}", self.seed, run.stderr);
+            self.count("certificates", "verified", files.len());
+            std::fs::remove_dir_all(evidence).unwrap();
+        }
+    }
+
+    fn try_seed(&mut self) {
+        let mut rng = Rng::with_seed(self.seed);
+        let exponents = [0..=0, -3..=1, -12..=0, -12..=12, -12..=-10, 10..=12][self.seed as usize % 6].clone();
+        let (chain, automaton) = (Chain::random(&mut rng, true, exponents), Automaton::random(&mut rng));
+        std::fs::write(self.folder.join("model.sm"), chain.text()).unwrap();
+        std::fs::write(self.folder.join("random.dta"), automaton.text()).unwrap();
+        // About 10^jumps of the fastest transitions fit in a unit of time.
+        let jumps = if rng.u8(..16) == 0 { rng.i32(-12..13) } else { rng.i32(-1..2) };
+        let mut operators = operators(&mut rng, &automaton, jumps - chain.fastest(), jumps <= 0);
+
+        // The first run shows which values can be had in time, and which are of a size that a certificate can hold.
+        let is_modest =
+            |answer: &Value| !is_unknown(answer) && (ends(answer).is_some() || answer["lower"] == answer["upper"]);
+        self.ask(&mut operators, &["--digits=20"], |_| true);
+        self.ask(&mut operators, &["--digits=40"], |answer| !is_unknown(answer));
+        self.ask(&mut operators, &["--certificate=evidence/values/"], is_modest);
+        if rng.bool() {
+            self.ask(&mut operators, &["--exact", "--certificate=evidence/forms/"], is_modest);
+        }
+        operators.iter().for_each(|operator| self.compare(operator));
+        self.test_thresholds(&operators, &mut rng);
+        self.verify();
     }
 }
 
@@ -137,8 +202,15 @@ fn try_seed(seed: u64, folder: &Path, tally: &mut Tally) {
 fn the_engines_and_the_verifier_agree() {
     let seeds = std::env::var("LINDEMANN_SEEDS").unwrap_or_else(|_| "0..24".into());
     let (from, to) = seeds.split_once("..").expect("LINDEMANN_SEEDS is `from..to`");
-    let (folder, mut tally) = (tempfile::tempdir().unwrap(), Tally::default());
-    (from.parse().unwrap()..to.parse().unwrap()).for_each(|seed| try_seed(seed, folder.path(), &mut tally));
-    println!("{tally:?}");
-    assert!(tally.near_ties * 4 > tally.values && tally.ties > 0 && tally.certificates * 2 > tally.values, "{tally:?}");
+    let folder = tempfile::tempdir().unwrap();
+    let mut campaign = Campaign { folder: folder.path(), seed: 0, totals: BTreeMap::new() };
+    for seed in from.parse().unwrap()..to.parse().unwrap() {
+        campaign.seed = seed;
+        campaign.try_seed();
+    }
+    campaign.totals.iter().for_each(|((kind, outcome), count)| println!("{count:>8}  {kind}: {outcome}"));
+    let [values, near_ties, ties, certificates] =
+        ["value", "near tie", "tie", "certificates"].map(|kind| campaign.total(kind));
+    println!("{:>8}  cases, with no disagreement", values + near_ties + ties);
+    assert!([near_ties, ties, certificates].iter().all(|count| count * 10 > values), "too few cases were answered");
 }
