@@ -12,7 +12,7 @@ use crate::audit::claims::{self, Claim};
 use crate::audit::{Audit, Finding, Outcome};
 use crate::error::{Error, Result};
 use crate::number::Rational;
-use crate::report::text::{Extras, assignments};
+use crate::report::text::{Extras, assignments, table, title};
 use crate::report::{Answer, Verdict, json};
 use crate::source::Source;
 use crate::study::Options;
@@ -120,14 +120,13 @@ fn as_text(finding: &Finding) -> String {
         _ => String::new(),
     };
     let rows = [
-        ("where", Some(assignments(constants)).filter(|text| !text.is_empty())),
+        ("where", Some(assignments(constants))),
         ("claimed", Some(format!("{} ({}){digits}", result.text(), result.location()))),
         ("proved", proved),
         ("reason", reason(finding)),
     ];
-    let rows: String = rows.into_iter().filter_map(|(key, value)| Some(format!("  {key:9}{}\n", value?))).collect();
-    let name = property.name.as_ref().map_or(String::new(), |name| format!("\"{name}\": "));
-    format!("{}  {name}{}\n{rows}", WORDS[rank(finding.outcome)], property.text)
+    let rows = table(rows.map(|(key, value)| (key, value.unwrap_or_default())), "  ", 9);
+    format!("{}  {}\n{rows}", WORDS[rank(finding.outcome)], title(property.name.as_deref(), &property.text))
 }
 
 fn as_json(finding: &Finding) -> String {

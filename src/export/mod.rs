@@ -11,10 +11,10 @@ use std::path::{Path, PathBuf};
 
 use crate::chain::Chain;
 use crate::error::{Error, Result};
-use crate::formats;
 use crate::model::Rewards;
 use crate::number::{Real, Table};
 use crate::output::write_whole;
+use crate::{formats, memory};
 use numbers::Numbers;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -98,6 +98,11 @@ pub fn export(chain: &Chain, path: &Path, format: Format, fractions: bool) -> Re
 
 impl<'a> Contents<'a> {
     fn of(chain: &'a Chain, format: Format, fractions: bool) -> Result<Contents<'a>> {
+        let per_state = 16 + chain.model.labels.len() + 32 * chain.model.rewards.len();
+        memory::require(
+            per_state * chain.len() + 8 * chain.transition_count() + 160 * chain.rates.len(),
+            "export the chain",
+        )?;
         let mut numbers = Numbers::new(fractions || matches!(format, Format::Drn | Format::Graphviz));
         let rates = chain.rates.iter().map(|rate| numbers.table.index(rate.clone())).collect();
         let (exits, labels, rewards, notes) = Default::default();

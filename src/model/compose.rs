@@ -43,7 +43,7 @@ fn build(system: &System, file: &ModelFile, unused: &mut HashMap<&str, Process>,
             let (_, system) = named.ok_or_else(|| name.span.error(format!("no system is named \"{}\"", name.text)))?;
             limits::NESTING
                 .admit(depth)
-                .map_err(|_| name.span.error("this system refers to itself, or is nested too deep"))?;
+                .map_err(|refusal| name.span.error(format!("this system refers to itself, or is {refusal}")))?;
             build(system, file, unused, depth + 1)
         }
         System::Composed(first, steps) => {

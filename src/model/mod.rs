@@ -1,5 +1,6 @@
 //! A model with every name resolved and every constant given: variables, and rules that change them.
 
+mod checks;
 mod compose;
 pub mod expr;
 mod listing;
@@ -8,6 +9,7 @@ pub mod scope;
 
 use std::sync::Arc;
 
+pub use checks::{Size, deferred};
 pub use expr::Expr;
 pub use listing::{Column, Listing};
 pub use prism::from_prism;

@@ -8,8 +8,8 @@ use hashbrown::HashMap;
 use super::compose::{Process, compose};
 use super::expr::{Expr, Operator, Type};
 use super::scope::{Renaming, Scope};
-use super::{Command, Initial, Model, Rewards, Rule, Update, Variable};
-use crate::error::{Cause, Result};
+use super::{Command, Initial, Model, Rewards, Rule, Size, Update, Variable, deferred};
+use crate::error::Result;
 use crate::limits;
 use crate::number::Real;
 use crate::source::Span;
@@ -69,7 +69,7 @@ pub fn from_prism(file: &ModelFile, scope: &mut Scope) -> Result<Model> {
         }
     };
 
-    let mut size = 0;
+    let mut size = Size::default();
     let processes = (instances.iter().enumerate())
         .map(|(module, instance)| {
             Resolver { scope, instance, module, owners: &owners, variables: &variables }.process(&mut size)
@@ -99,46 +99,6 @@ pub fn from_prism(file: &ModelFile, scope: &mut Scope) -> Result<Model> {
     let mut model = Model { variables, actions, rules, listing, initial, labels, rewards, property_rewards };
     model.add_labels(&file.declarations.labels, scope)?;
     Ok(model)
-}
-
-impl Model {
-    /// Adds the labels of a model or of a properties file.
-    pub fn add_labels(&mut self, labels: &[(Name, ast::Expr)], scope: &Scope) -> Result<()> {
-        let mut taken: hashbrown::HashSet<String> = self.labels.iter().map(|(name, _)| name.clone()).collect();
-        for (name, body) in labels {
-            if matches!(name.text.as_str(), "init" | "deadlock") || !taken.insert(name.text.clone()) {
-                return Err(name.span.error(format!("the label \"{}\" is already defined", name.text)));
-            }
-            self.labels.push((name.text.clone(), deferred(scope.typed(body, Type::Bool))?));
-        }
-        Ok(())
-    }
-}
-
-impl Rule {
-    /// Refuses a rule in which two parts assign one variable.
-    pub fn check_assignments(&self, variables: &[Variable]) -> Result<()> {
-        let mut writers = HashMap::new();
-        for (part, commands) in self.parts.iter().enumerate() {
-            for (variable, value) in
-                commands.iter().flat_map(|command| &command.updates).flat_map(|update| &update.assignments)
-            {
-                if *writers.entry(*variable).or_insert(part) != part {
-                    let name = &variables[*variable].name;
-                    return Err(value.span().error(format!("two commands that synchronise both assign `{name}`")));
-                }
-            }
-        }
-        Ok(())
-    }
-}
-
-/// Passes on any error but a missing constant, which matters only if the definition is used.
-fn deferred<T>(result: Result<T>) -> Result<Result<T>> {
-    match result {
-        Err(error) if !matches!(error.cause(), Cause::MissingConstant(_)) => Err(error),
-        result => Ok(result),
-    }
 }
 
 fn distinct<'a, T>(items: impl Iterator<Item = (&'a Name, T)>, what: &str) -> Result<HashMap<&'a str, T>> {
@@ -172,7 +132,10 @@ fn instantiate<'a>(mut module: &'a ast::Module, modules: &HashMap<&str, &'a ast:
             }
         }
     }
-    Err(module.name.span.error("this module is a renaming of itself, or of too long a line of others"))
+    Err(module
+        .name
+        .span
+        .error(format!("this module is a renaming of itself, or of a line of others {}", limits::NESTING.refusal())))
 }
 
 /// The variable and its initial value.
@@ -217,7 +180,7 @@ struct Resolver<'a> {
 }
 
 impl Resolver<'_> {
-    fn process(&self, size: &mut u64) -> Result<Process> {
+    fn process(&self, size: &mut Size) -> Result<Process> {
         let (mut process, mut named) = (Process::new(), BTreeMap::<&str, Vec<Command>>::new());
         for command in self.instance.commands {
             let updates = command.updates.iter().map(|update| self.update(update, size)).collect::<Result<_>>()?;
@@ -231,16 +194,11 @@ impl Resolver<'_> {
         Ok(process)
     }
 
-    fn typed(&self, expr: &ast::Expr, wanted: Type, size: &mut u64) -> Result<Expr> {
-        let resolved = self.scope.resolve_renamed(expr, &self.instance.renaming)?.expect(wanted, &expr.span)?;
-        *size += resolved.size();
-        limits::EXPANSION
-            .admit(*size)
-            .map_err(|refusal| expr.span.error(format!("the model is too large: {refusal}")))?;
-        Ok(resolved)
+    fn typed(&self, expr: &ast::Expr, wanted: Type, size: &mut Size) -> Result<Expr> {
+        size.admit(self.scope.resolve_renamed(expr, &self.instance.renaming)?.expect(wanted, &expr.span)?, &expr.span)
     }
 
-    fn update(&self, update: &ast::Update, size: &mut u64) -> Result<Update> {
+    fn update(&self, update: &ast::Update, size: &mut Size) -> Result<Update> {
         let mut assignments = BTreeMap::new();
         for (target, value) in &update.assignments {
             let name = self.instance.renaming.apply(&target.text);

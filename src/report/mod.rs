@@ -6,6 +6,7 @@ pub mod csv;
 pub mod decimal;
 pub mod json;
 pub mod plot;
+mod record;
 pub mod text;
 
 pub use answer::{Answer, Enclosure, Info, Quotients, StateAnswer, Verdict};

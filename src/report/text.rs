@@ -15,6 +15,11 @@ pub fn assignments(pairs: &[(String, String)]) -> String {
     pairs.iter().map(|(name, value)| format!("{name}={value}")).collect::<Vec<_>>().join(", ")
 }
 
+/// A property as its file has it, with its name if it has one.
+pub fn title(name: Option<&str>, property: &str) -> String {
+    name.map_or(property.into(), |name| format!("\"{name}\": {property}"))
+}
+
 fn counted(count: usize, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
@@ -32,7 +37,7 @@ pub fn answer(answer: &Answer, extras: Extras) -> String {
     let value = value.unwrap_or_else(|| if is_function { "function".into() } else { String::new() });
     let (headline, value) =
         answer.verdict.map_or((value.clone(), String::new()), |verdict| (verdict.to_string(), value));
-    let name = answer.name.as_ref().map_or(String::new(), |name| format!("\"{name}\": "));
+    let title = title(answer.name.as_deref(), &answer.property);
     let size = format!("{}, {}", counted(answer.states, "state"), counted(answer.transitions, "transition"));
     let rows = [
         ("where", assignments(&answer.constants)),
@@ -52,7 +57,7 @@ pub fn answer(answer: &Answer, extras: Extras) -> String {
             .collect();
         ("state", format!("({}) {}", assignments(&entry.state), shown.join(" ")))
     });
-    format!("{headline}  {name}{}\n{}", answer.property, table(rows.into_iter().chain(steps).chain(states), "  ", 8))
+    format!("{headline}  {title}\n{}", table(rows.into_iter().chain(steps).chain(states), "  ", 8))
 }
 
 pub fn info(info: &Info) -> String {

@@ -49,6 +49,9 @@ struct Job {
 /// Up to this many transitions, the kernel gains little from threads, so the questions get them.
 const SMALL_CHAIN: usize = 100_000;
 
+/// So many questions are prepared at once; a longer sweep builds its chain again, so that they fit the memory.
+const MOST_JOBS: usize = 100_000;
+
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
@@ -117,7 +120,8 @@ impl Batch<'_> {
             groups.resize(groups.len().max(number + 1), Vec::new());
             groups[number].push(index);
         }
-        groups
+        let most_points = (MOST_JOBS / self.properties.len().max(1)).max(1);
+        groups.iter().flat_map(|group| group.chunks(most_points)).map(Vec::from).collect()
     }
 
     /// With no result, the question is passed over, because its fault has been reported already.

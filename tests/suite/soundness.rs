@@ -155,7 +155,11 @@ impl Campaign<'_> {
         let properties: Vec<String> = cases.iter().map(|(_, property, _)| property.clone()).collect();
         let flags: &[&str] = if rng.u8(..4) == 0 { &["--certificate=evidence/thresholds/"] } else { &[] };
         for (answer, (kind, _, holds)) in self.answers(&properties, flags).iter().zip(cases) {
-            assert!(is_unknown(answer) || answer["verdict"] == holds.to_string(), "seed {}: {answer}", self.seed);
+            assert!(
+                is_unknown(answer) || answer["verdict"] == if holds { "true" } else { "false" },
+                "seed {}: {answer}",
+                self.seed
+            );
             self.count(kind, if is_unknown(answer) { "unknown" } else { "right" }, 1);
         }
     }

@@ -8,10 +8,9 @@ use hashbrown::HashMap;
 use super::distribution::check_distribution;
 use super::spelling::spell;
 use super::{Earning, Edge, Network, Steps, Synchronisation, find_name, named};
-use crate::error::{Cause, Result};
-use crate::limits;
+use crate::error::Result;
 use crate::model::expr::{Operator, Relation, Type};
-use crate::model::{Command, Expr, Initial, Model, Rewards, Rule, Scope, Update, Variable};
+use crate::model::{Command, Expr, Initial, Model, Rewards, Rule, Scope, Size, Update, Variable, deferred};
 use crate::number::Real;
 use crate::syntax::ast::{self, Kind, Name};
 
@@ -32,7 +31,7 @@ struct Composer<'a> {
     rules: Vec<Rule>,
     actions: Vec<(String, Effect<'a>)>,
     action_numbers: HashMap<(String, Vec<(String, String)>), u32>,
-    size: u64,
+    size: Size,
 }
 
 impl Network {
@@ -52,7 +51,7 @@ impl Network {
             rules: Vec::new(),
             actions: vec![Default::default()],
             action_numbers: HashMap::from([(Default::default(), Model::UNNAMED)]),
-            size: 0,
+            size: Size::default(),
         };
         self.synchronisations.iter().try_for_each(|synchronisation| composer.add(synchronisation))?;
 
@@ -82,8 +81,7 @@ impl Network {
                 }
                 _ => Ok(()),
             });
-        let mut faults = constants.chain(demands).filter_map(Result::err);
-        faults.find(|error| !matches!(error.cause(), Cause::MissingConstant(_))).map_or(Ok(()), Err)
+        constants.chain(demands).try_for_each(|outcome| deferred(outcome).map(drop))
     }
 
     fn initial(&self, starts: &[Option<i64>], scope: &Scope) -> Result<Initial> {
@@ -133,16 +131,8 @@ impl<'a> Composer<'a> {
         (self.rules, self.actions.into_iter().map(|(name, _)| name).collect())
     }
 
-    fn grow(&mut self, size: u64) -> Result<()> {
-        self.size = self.size.saturating_add(size);
-        limits::EXPANSION
-            .admit(self.size)
-            .map_err(|refusal| self.network.span.error(format!("the model is too large: {refusal}")))
-    }
-
     fn typed(&mut self, expr: &ast::Expr, wanted: Type) -> Result<Expr> {
-        let resolved = self.scope.typed(expr, wanted)?;
-        self.grow(resolved.size()).map(|()| resolved)
+        self.size.admit(self.scope.typed(expr, wanted)?, &expr.span)
     }
 
     fn add(&mut self, synchronisation: &Synchronisation) -> Result<()> {
@@ -150,7 +140,7 @@ impl<'a> Composer<'a> {
         for (automaton, action) in &synchronisation.members {
             let edges = self.network.automata[*automaton].iter().filter(|edge| edge.action == *action);
             let choices = self.commands(edges)?;
-            self.grow((ways.len() * choices.len() * synchronisation.members.len()) as u64)?;
+            self.size.grow((ways.len() * choices.len() * synchronisation.members.len()) as u64, &self.network.span)?;
             let pairs = ways.iter().flat_map(|way| choices.iter().map(move |choice| (way, choice)));
             ways = pairs
                 .map(|((effect, parts), (more, part))| {
@@ -176,7 +166,7 @@ impl<'a> Composer<'a> {
         let mut groups = BTreeMap::<_, (Effect, Vec<Command>)>::new();
         for (index, edge) in edges.enumerate() {
             let mut check = check_distribution(edge, self.scope)?;
-            self.grow(check.as_ref().map_or(0, |check| check.rate.size()))?;
+            self.size.grow(check.as_ref().map_or(0, |check| check.rate.size()), &edge.span)?;
             let guard = self.typed(&edge.guard, Type::Bool)?;
             for destination in &edge.destinations {
                 let assignments = destination.assignments.iter().map(|(name, value)| self.assignment(name, value));
