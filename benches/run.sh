@@ -1,6 +1,6 @@
 #!/bin/sh
 # The tables of docs/performance.md, on the project's own models.
-# Usage: benches/run.sh [scaling|digits|sweep|start|reading|paths|automata]...
+# Usage: benches/run.sh [scaling|digits|sweep|start|paths|automata]...
 # With CLUSTER set to cluster.prism of the Quantitative Verification Benchmark Set, `paths` uses that model too.
 . benches/common.sh
 pipeline=models/pipeline.sm
@@ -43,20 +43,6 @@ start() {
     begun=$(date +%s%N)
     for _ in $(seq 200); do "$binary" check models/repair.sm --const N=4 -p 'P=? [ F<=100 "down" ]' > /dev/null; done
     echo "| 200 | $(calculate "($(date +%s%N) - $begun) / 200e6" 1) |"
-}
-
-reading() {
-    header '| commands, constants and labels | kB | seconds | MB |'
-    for n in 1000 10000 100000; do
-        awk -v n=$n 'BEGIN {
-            print "ctmc"
-            for (i = 0; i < n; i++) printf "const double r%d = %d/7; label \"l%d\" = s=%d;\n", i, i + 1, i, i
-            print "module m s : [0.." n "];"
-            for (i = 0; i < n; i++) printf "[] s=%d -> r%d : (s\047=s+1) + 1 : (s\047=0);\n", i, i
-            print "endmodule" }' > "$scratch/long.sm"
-        measure info "$scratch/long.sm"
-        echo "| $n | $(($(wc -c < "$scratch/long.sm") / 1000)) | $seconds | $megabytes |"
-    done
 }
 
 # A row for each until, against the first: `untils MODEL CONSTANTS NAME FORMULA...`.
@@ -103,5 +89,5 @@ automata() {
     done
 }
 
-[ $# -gt 0 ] || set -- scaling digits sweep start reading paths automata
+[ $# -gt 0 ] || set -- scaling digits sweep start paths automata
 for section in "$@"; do "$section"; done
