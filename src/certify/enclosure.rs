@@ -3,35 +3,30 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use malachite::base::num::logic::traits::SignificantBits;
-use malachite::{Natural, Rational};
-use rayon::prelude::*;
 use rug::Float;
 
+use super::forecast::{Doubts, Forecast};
+use super::stepping::ways;
+use super::vector::Lifted;
 use crate::budget::{Budget, Stop};
 use crate::decide::Enclosed;
-use crate::engine::convert::from_rug;
-use crate::engine::enclose::{Arithmetic, Attempt, Bounds, Guess, Rung, Witness};
+use crate::engine::enclose::{Arithmetic, Attempt, Bounds, Rung, Witness};
 use crate::engine::interval::Interval;
 use crate::engine::transient::InstructionSet;
-use crate::limits;
 use crate::number::{Real, Weights};
-use crate::plan::{Phase, Plan, Ports};
-use crate::verify::enclose::replay::{ONE_WORD, Replay, TWO_WORDS, mean_steps};
+use crate::plan::{Plan, Ports};
+use crate::verify::enclose::replay::mean_steps;
 use crate::verify::enclose::{self, Grid};
 use crate::verify::format::{PlanEvidence, Stepping, Vector};
-use crate::verify::number::{all_below, fraction, greatest};
 use crate::verify::rule::Checked;
+use crate::{limits, verify};
 
-/// Costs are in nanoseconds, roughly. Below this one, a replay is cheaper than being careful.
+/// Costs are in nanoseconds, roughly. Below this one, running the rules is cheaper than being careful.
 const QUICK: f64 = 5e5;
 /// From this cost on, squaring is worth avoiding.
 const SLOW: f64 = 2e8;
-/// A replay that is longer than this is of use only if it ends early, which has to be tried.
-const HOPELESS: f64 = 1e13;
-
-/// From about this many steps on, a phase often ends early.
-const LONG: f64 = 1e4;
+/// The cost of one look at an edge.
+const LOOK: f64 = 300.0;
 
 /// A plan, and the engine's last enclosure of it.
 pub struct Subject {
@@ -46,21 +41,23 @@ pub struct Draft<'a> {
     plan: &'a Plan,
     bounds: &'a dyn Bounds,
     pub evidence: PlanEvidence,
-    replay_cost: f64,
+    doubts: Doubts,
+    /// That of running the rules.
+    cost: f64,
     /// The timed phases with no squaring.
     stepwise: Vec<Stepping>,
 }
 
 /// The least `e` with `|value| < 2^e`, or 0 for what has none.
-fn exponent(value: &Float) -> i64 {
+pub fn exponent(value: &Float) -> i64 {
     value.get_exp().unwrap_or(0).into()
 }
 
-fn real_exponent(value: &Real) -> i64 {
+pub fn real_exponent(value: &Real) -> i64 {
     exponent(&Interval::of_real(32, value).high)
 }
 
-fn is_timed(plan: &Plan) -> bool {
+pub fn is_timed(plan: &Plan) -> bool {
     plan.ports == Ports::None && plan.phases.iter().all(|phase| phase.duration.is_some())
 }
 
@@ -103,33 +100,6 @@ impl Subject {
     }
 }
 
-/// A guess, less its least entry if that is negative. Only a bias has one, and a constant does not change its drift.
-struct Lifted<'a> {
-    guess: &'a dyn Guess,
-    least: Float,
-    exponent: i64,
-}
-
-impl<'a> Lifted<'a> {
-    fn new(guess: &'a dyn Guess) -> Lifted<'a> {
-        let entries = || (0..guess.size()).into_par_iter().with_min_len(4096).map(|index| guess.entry(index));
-        let zeros = || (Float::new(1), Float::new(1));
-        let hull = |(a, b): (Float, Float), (c, d)| (if c < a { c } else { a }, if d > b { d } else { b });
-        let (least, most) = entries().map(|entry| (entry.clone(), entry)).reduce(zeros, hull);
-        Lifted { guess, exponent: exponent(&Float::with_val(32, &most - &least)), least }
-    }
-
-    /// With `digits` binary digits in the greatest entry, in units of `2^-bits`.
-    fn written(&self, digits: i64, bits: i64) -> Vector {
-        let places = digits - self.exponent;
-        let whole = |value: Float| (value << places as i32).to_integer().unwrap_or_default();
-        let least = whole(self.least.clone());
-        let entry = |index: usize| format!("{:x} ", whole(self.guess.entry(index)) - &least);
-        let entries = (0..self.guess.size()).into_par_iter().with_min_len(4096).map(entry).collect();
-        Vector { shift: if self.guess.size() == 0 { 0 } else { (bits - places).max(0) as u64 }, entries }
-    }
-}
-
 impl<'a> Draft<'a> {
     fn new(plan: &'a Plan, bounds: &'a dyn Bounds, rung: Rung, goal: u32, level: u32) -> Checked<Draft<'a>> {
         let Witness { ports, biases, solution, jumps, rounds, rounds_solution } = bounds.witness();
@@ -140,7 +110,7 @@ impl<'a> Draft<'a> {
         let accuracy = (i64::from(goal) - size(plan, bounds)).max(0) + rounds.exponent;
 
         let mut top = ports.exponent.max(solution.exponent).max(1);
-        let (mut timed, mut stepwise, mut replay_cost) = (Vec::new(), Vec::new(), 0.0);
+        let (mut timed, mut stepwise, mut cost) = (Vec::new(), Vec::new(), 0.0);
         for (phase, duration) in plan.phases.iter().rev().filter_map(|phase| Some((phase, phase.duration.as_ref()?))) {
             let most =
                 |weights: &Option<Weights>| weights.iter().flat_map(|weights| &weights.values).map(real_exponent).max();
@@ -150,11 +120,12 @@ impl<'a> Draft<'a> {
                 .fold(top, |top, more| top.max(more) + 1);
             let [plain, squared] =
                 ways(phase, &mean_steps(&plan.rates, &phase.graph, duration)?, (accuracy + top) as u64);
-            let (stepping, cost) = if plain.1 <= squared.1 { plain } else { squared };
+            let (stepping, own_cost) = if plain.1 <= squared.1 { plain } else { squared };
             timed.insert(0, stepping);
             stepwise.insert(0, plain.0);
-            replay_cost += cost;
+            cost += own_cost;
         }
+        cost += LOOK * plan.graphs().map(|graph| graph.edges().len()).sum::<usize>() as f64;
 
         let digits = 8 + match rung.arithmetic {
             Arithmetic::Double => 53,
@@ -164,8 +135,8 @@ impl<'a> Draft<'a> {
         let guesses = [&ports, &solution, &rounds, &rounds_solution].into_iter().chain(&biases);
         let spread = guesses.map(|guess| guess.exponent.abs()).max().unwrap_or(0);
         let slowest = plan.rates.iter().filter(|_| !is_timed(plan)).map(real_exponent).fold(0, i64::min);
-        let squared = timed.iter().filter(|stepping| stepping.squarings > 0).map(|stepping| stepping.digits as i64);
-        let bits = squared.fold(accuracy.max(digits) + spread - slowest, i64::max) + 16;
+        let composed = timed.iter().chain(&stepwise).filter(|way| way.squarings + way.strides > 0);
+        let bits = composed.map(|way| way.digits as i64).fold(accuracy.max(digits) + spread - slowest, i64::max) + 16;
         let evidence = PlanEvidence {
             bits: bits as u64,
             ports: ports.written(digits, bits),
@@ -177,47 +148,39 @@ impl<'a> Draft<'a> {
             rounds: rounds.written(digits, bits),
             rounds_solution: rounds_solution.written(digits, bits),
         };
-        Ok(Draft { plan, bounds, evidence, replay_cost, stepwise })
+        let doubts = Doubts {
+            digits,
+            top: ports.exponent.max(solution.exponent),
+            jumps: jumps.exponent,
+            rounds: rounds.exponent,
+            biases: biases.iter().map(|bias| bias.exponent).max().unwrap_or(0),
+        };
+        Ok(Draft { plan, bounds, evidence, doubts, cost, stepwise })
     }
 
-    /// Runs the verifier's rules. Before a costly squaring, an early end gets a short turn.
-    pub fn check(&mut self, budget: &Budget) -> Checked<Vec<[Rational; 2]>> {
-        if self.replay_cost > SLOW && self.squares() {
+    /// Bounds around those that the verifier's rules will give, and whether they were foreseen without running them.
+    pub fn bounds(&mut self, may_foresee: bool, budget: &Budget) -> Checked<(verify::Bounds, bool)> {
+        // Before a costly squaring, an early end gets a short turn.
+        if self.cost > SLOW && self.squares() {
             let squared = std::mem::replace(&mut self.evidence.timed, self.stepwise.clone());
-            let turn = budget.within(Duration::from_nanos((self.replay_cost / 4.0) as u64));
+            let turn = budget.within(Duration::from_nanos((self.cost / 4.0) as u64));
             match enclose::enclose(self.plan, &self.evidence, &turn) {
+                Ok(bounds) => return Ok((bounds, false)),
                 Err(_) => self.evidence.timed = squared,
-                bounds => return bounds,
             }
         }
-        enclose::enclose(self.plan, &self.evidence, budget)
+        let grid = Grid { plan: self.plan, bits: self.evidence.bits, budget };
+        let forecast = Forecast { grid, timed: &self.evidence.timed, doubts: self.doubts, known: self.bounds };
+        if let Some(bounds) = (may_foresee && self.cost >= QUICK).then(|| forecast.bounds()).transpose()?.flatten() {
+            return Ok((bounds, true));
+        }
+        let bounds = enclose::enclose(self.plan, &self.evidence, budget)?;
+        debug_assert!(forecast.allows(&bounds), "the rules gave more than was foreseen for {}", self.plan.describe());
+        Ok((bounds, false))
     }
 
     fn squares(&self) -> bool {
         self.evidence.timed.iter().any(|stepping| stepping.squarings > 0)
-    }
-
-    /// Bounds around those that a long replay will give: both hold the true value, and its width is known in advance.
-    pub fn prediction(&self, budget: &Budget) -> Checked<Option<Vec<[Rational; 2]>>> {
-        let (plan, timed) = (self.plan, &self.evidence.timed);
-        if !is_timed(plan) || !(QUICK..HOPELESS).contains(&self.replay_cost) || self.squares() {
-            return Ok(None);
-        }
-        let grid = Grid { plan, bits: self.evidence.bits, budget };
-        let (mut ceiling, mut width) = (grid.one(), Natural::default());
-        for (phase, stepping) in plan.phases.iter().zip(timed).rev() {
-            let Some(duration) = &phase.duration else { return Ok(None) };
-            ceiling += greatest(&all_below(phase.payoff.as_ref().map_or(&[], |payoff| &payoff.values), &grid.scale())?);
-            let replay = Replay::new(grid, phase, duration, ceiling, *stepping)?;
-            (ceiling, width) = (replay.top, width + replay.width + Natural::from(2u8));
-        }
-        let width = Rational::from(width) >> grid.bits;
-        let widened = |start: usize| {
-            let Interval { low, high } = self.bounds.at(start);
-            let [low, high] = [low, high].map(|end| end.to_rational().map(|end| fraction(&from_rug(&end))));
-            Some([low? - &width, high? + &width])
-        };
-        Ok((0..plan.starts.len()).map(widened).collect())
     }
 }
 
@@ -227,34 +190,4 @@ fn size(plan: &Plan, bounds: &dyn Bounds) -> i64 {
     let open = Vec::from_iter((0..plan.starts.len()).filter(|start| plan.plain_value(*start).is_none()));
     let sample = open.iter().step_by(open.len().div_ceil(FEW).max(1)).map(|start| exponent(&bounds.at(*start).high));
     if open.len() <= FEW { sample.min() } else { sample.max() }.unwrap_or(0)
-}
-
-/// A way to replay a phase, and its cost if it does not end early.
-type Way = (Stepping, f64);
-
-/// The ways to get `wanted` good digits from a phase: step by step, and by squaring.
-fn ways(phase: &Phase, mean: &Natural, wanted: u64) -> [Way; 2] {
-    let (graph, doublings) = (&phase.graph, mean.significant_bits());
-    let degree = graph.rows().map(<[_]>::len).max().unwrap_or(0) as u64;
-    let per_product = |digits: u64| 60.0 + (digits as f64 / 64.0).powi(2);
-    let with_loss = |lost: u64| {
-        let (digits, per_entry) = match wanted + lost + (4 * degree + 8).significant_bits() {
-            digits if digits <= ONE_WORD => (ONE_WORD, 1.5),
-            digits if digits <= TWO_WORDS => (TWO_WORDS, 4.0),
-            digits => (digits, per_product(digits)),
-        };
-        let step = per_entry * (graph.len() + graph.edges().len()) as f64 + 100.0;
-        (Stepping { digits, squarings: 0, tolerance: None }, step)
-    };
-    let (size, mean) = (graph.len() as f64, u64::try_from(mean).map_or(f64::INFINITY, |mean| mean as f64));
-    let ((mut plain, mut step), (finer, finer_step)) = (with_loss(doublings.max(8)), with_loss(2 * doublings + 8));
-    // An early end needs more digits, which a long phase is likely to repay.
-    if doublings >= 8 && (finer_step < 1.5 * step || mean * step > LONG * finer_step) {
-        (plain, step) = (Stepping { tolerance: Some(finer.digits - wanted - 4), ..finer }, finer_step);
-    }
-    let steps = mean + (mean * plain.digits as f64).sqrt() + plain.digits as f64 / 4.0;
-    let (short, short_step) = with_loss(doublings + 12 + (graph.len() as u64).significant_bits());
-    let squaring =
-        doublings as f64 * size.powi(3) * per_product(short.digits) + (size + 1.0) * short_step * short.digits as f64;
-    [(plain, steps * step), (Stepping { squarings: doublings, ..short }, squaring)]
 }

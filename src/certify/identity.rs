@@ -16,8 +16,8 @@ use crate::engine::exact::{self, Solver};
 use crate::engine::lump::{self, Direction};
 use crate::graph::{Components, Edge, Graph};
 use crate::number::Table;
-use crate::verify::exact::Equation;
 use crate::verify::exact::network::{self, Kind, Network, Node, ONE};
+use crate::verify::exact::{Equation, Goal};
 use crate::verify::format::{Identity, Mode, Partition, Solution};
 use crate::verify::number::real;
 use crate::verify::rule::Checked;
@@ -45,8 +45,8 @@ fn for_engine(term: &Term) -> Option<exact::Term> {
     })
 }
 
-pub fn find(term: &Term, form: &str, budget: &Budget) -> Checked<Identity> {
-    let (equation, guard) = (Equation::new(term, form, budget)?, Guard::new(budget));
+pub fn find(term: &Term, goal: Goal, budget: &Budget) -> Checked<Identity> {
+    let (equation, guard) = (Equation::new(term, goal, budget)?, Guard::new(budget));
     let (mut identity, mut network) = reduced(&equation, &vec![1.into(); equation.plans.len()], budget)?;
     // Plans that differ only in what they collect merge once their coefficients are moved there.
     if equation.plans.len() > 1 {

@@ -1,32 +1,36 @@
 //! Writes the certificate of an answer.
 //!
 //! The verifier's own evaluation runs on an oracle that finds each piece of evidence as it is asked for, so the
-//! evidence is complete and in order. If it is too coarse for the claim, all is done again with more precision.
+//! evidence is complete and in order. The costly rules are not run where their outcome can be foreseen. If the evidence
+//! is too coarse for the claim, all is done again with more precision.
 
+mod duration;
 mod enclosure;
+mod forecast;
 mod identity;
+mod stepping;
+mod vector;
 
 use std::sync::Arc;
 use std::time::Duration;
 
 use malachite::Rational;
-use num_traits::ToPrimitive;
 
 use crate::budget::Stop;
-use crate::decide::{Setting, Work};
+use crate::decide::{Open, Setting, Work};
 use crate::engine::exact::Solver;
-use crate::logic::duration::{self, levels::Levels};
-use crate::logic::formula::{Formula, Kind, Measure, Query};
+use crate::logic;
+use crate::logic::formula::{Accumulation, Formula, Kind, Measure, Query};
 use crate::plan::Plan;
 use crate::report::{Answer, Enclosure, Verdict, text};
 use crate::source::Source;
 use crate::study::Inputs;
-use crate::verify::duration::has_rule;
-use crate::verify::enclose::replay::TWO_WORDS;
+use crate::verify::exact::Goal;
 use crate::verify::format::{Certificate, Claim, Evidence, FORMAT, Resolution, Text};
 use crate::verify::rule::{Checked, Rejection, Rule};
 use crate::verify::term::Term;
-use crate::verify::{Oracle, Problem, exact};
+use crate::verify::{Bounds, Oracle, Problem};
+use duration::Aim;
 use enclosure::Subject;
 
 /// Each level doubles the bits that are added to those of the answer.
@@ -36,7 +40,7 @@ const SUSPICIOUS_LEVEL: u32 = 3;
 /// The time allowed where the user has set no limit.
 const ALLOWANCE: Duration = Duration::from_secs(600);
 
-const NO_RULE: &str = "the verifier has no rule for a duration with several constraints, or with one that is counted across the start of an interval";
+const NO_RULE: &str = "the verifier has no rule for a duration with several constraints";
 
 /// What to make of a comparison that the enclosures leave open.
 #[derive(Clone, Copy)]
@@ -45,8 +49,8 @@ enum Ties {
     Unlikely,
     /// The exact engine is asked first, since it refutes most at little cost.
     Possible,
-    /// The first is the one that the answer rests on.
-    Likely,
+    /// There is only one such comparison, and the answer found it to be a tie.
+    Certain,
 }
 
 struct Prover<'a> {
@@ -57,79 +61,83 @@ struct Prover<'a> {
     subjects: Vec<Subject>,
     solver: Solver,
     ties: Ties,
-    /// Whether the outcome of a long replay may be predicted, and whether one was.
-    may_predict: bool,
-    has_predicted: bool,
+    durations: Vec<Open>,
+    /// Whether the outcome of a costly rule may be foreseen.
+    may_foresee: bool,
+    /// Whether one was; and whether that was of a guess, which only a new solution could improve.
+    has_foreseen: bool,
+    has_foreseen_guess: bool,
+    /// What is known of the duration problem in hand.
+    known: Option<Bounds>,
     /// Whether a duration was met that no rule encloses.
     lacks_rule: bool,
     evidence: Evidence,
 }
 
 impl Oracle for Prover<'_> {
-    fn encloses(&mut self, plan: &Arc<Plan>) -> Checked<Option<Vec<[Rational; 2]>>> {
+    fn encloses(&mut self, plan: &Arc<Plan>) -> Checked<Option<Bounds>> {
         let index = self.subjects.iter().position(|subject| subject.plan == *plan).unwrap_or(self.subjects.len());
         self.subjects.extend((index == self.subjects.len()).then(|| Subject::new(plan.clone())));
         let Some(mut draft) = self.subjects[index].draft(self.level, self.goal, self.setting.budget)? else {
             self.evidence.plans.push(None);
             return Ok(None);
         };
-        let prediction = if self.may_predict { draft.prediction(self.setting.budget)? } else { None };
-        self.has_predicted |= prediction.is_some();
-        let bounds = prediction.map_or_else(|| draft.check(self.setting.budget), Ok)?;
+        let (bounds, is_foreseen) = draft.bounds(self.may_foresee, self.setting.budget)?;
+        self.has_foreseen |= is_foreseen;
+        self.has_foreseen_guess |= is_foreseen && !enclosure::is_timed(plan);
         self.evidence.plans.push(Some(Box::new(draft.evidence)));
         Ok(Some(bounds))
     }
 
-    fn proves(&mut self, term: &Term, form: &str) -> Checked<bool> {
+    /// The evidence for an identity that holds always passes, so the rules are not run.
+    fn proves(&mut self, term: &Term, goal: Goal) -> Checked<bool> {
         let budget = self.setting.budget;
-        let is_worth_trying = match self.ties {
-            _ if form != "0" => true,
+        let holds = match self.ties {
+            _ if goal.is_claimed => true,
             Ties::Unlikely if self.level < SUSPICIOUS_LEVEL => false,
-            Ties::Likely if self.evidence.identities.is_empty() => true,
+            Ties::Certain if self.evidence.identities.is_empty() => true,
             _ => identity::is_zero(term, &mut self.solver, budget)?,
         };
-        let evidence = is_worth_trying.then(|| identity::find(term, form, budget)).transpose()?;
-        let evidence = match evidence.as_ref().map(|evidence| exact::identity(term, form, evidence, budget)) {
-            Some(Err(Rejection::Broken(Rule::Identity, _))) if form == "0" => None,
-            Some(Err(rejection)) => return Err(rejection),
-            _ => evidence,
-        };
+        let evidence = holds.then(|| identity::find(term, goal, budget)).transpose()?;
         Ok(self.evidence.identities.push_mut(evidence.map(Box::new)).is_some())
     }
 
-    fn resolves(&mut self, problem: &duration::Problem) -> Checked<Option<Resolution>> {
-        let goal = u64::from(self.goal);
-        self.lacks_rule |= !has_rule(problem);
-        let resolution = match problem.horizon() {
-            _ if !has_rule(problem) => None,
-            Some(_) => Some(Resolution::Digits(TWO_WORDS.max(goal + (64 << self.level)))),
-            None => {
-                let mean = Levels::new(problem)?.mean().to_integer().to_u32().map_or(1 << 32, u64::from);
-                Some(Resolution::Levels(mean + (2 * mean * goal).isqrt() + ((2 * goal) << self.level)))
-            }
-        };
-        Ok(*self.evidence.durations.push_mut(resolution))
+    fn resolves(&mut self, problem: &logic::duration::Problem) -> Checked<Option<Resolution>> {
+        let aim = Aim { goal: self.goal, level: self.level, earlier: &self.durations, budget: self.setting.budget };
+        let (resolution, known) = aim.resolve(problem)?.unzip();
+        self.lacks_rule |= resolution.is_none();
+        self.known = known.flatten().filter(|_| self.may_foresee);
+        Ok(self.evidence.durations.push_mut(resolution).clone())
+    }
+
+    fn foresees(&mut self, width: &Rational) -> Option<Bounds> {
+        let known = self.known.take()?;
+        self.has_foreseen = true;
+        Some(known.into_iter().map(|[low, high]| [low - width, high + width]).collect())
     }
 }
 
 impl Prover<'_> {
-    fn attempt(&mut self, query: &Query, claim: &Claim) -> Checked<()> {
+    /// Tells whether every comparison was settled.
+    fn attempt(&mut self, query: &Query, claim: &Claim) -> Checked<bool> {
         let Setting { chain, distribution, max_states, budget, .. } = self.setting;
         let precision = u64::from(self.goal) + (64 << self.level);
-        (self.evidence, self.has_predicted) = (Evidence { precision, ..Evidence::default() }, false);
+        self.evidence = Evidence { precision, ..Evidence::default() };
+        (self.has_foreseen, self.has_foreseen_guess) = (false, false);
         Problem { chain, distribution, max_states, budget }.judge(query, claim, self, precision)
     }
 
     fn prove(mut self, query: &Query, claim: &Claim) -> Checked<Evidence> {
         loop {
             match self.attempt(query, claim) {
-                // The true enclosure is narrower than a prediction, and might raise fewer questions.
-                Ok(()) if self.has_predicted && !self.evidence.identities.is_empty() => self.may_predict = false,
-                Ok(()) => return Ok(self.evidence),
+                // The verifier's enclosures are narrower than those foreseen. If they settled more, it would go another way.
+                Ok(false) if self.has_foreseen => self.may_foresee = false,
+                Ok(_) => return Ok(self.evidence),
                 Err(Rejection::Broken(..)) if self.lacks_rule => return Err(Stop::unable(NO_RULE).into()),
+                Err(Rejection::Broken(Rule::Claim, _)) if self.has_foreseen_guess => self.may_foresee = false,
                 Err(Rejection::Broken(Rule::Claim | Rule::Yardstick | Rule::Restarts, _)) if self.level < LEVELS => {
                     self.level += 1;
-                    self.may_predict &= self.level < 2;
+                    self.may_foresee &= self.level < 2;
                 }
                 Err(rejection) => return Err(rejection),
             }
@@ -158,12 +166,19 @@ fn goal(claim: &Claim) -> u32 {
     [&claim.lower, &claim.upper].into_iter().flatten().map(digits).max().unwrap_or(0) as u32 * 10 / 3 + 2
 }
 
-/// Whether the query is one operator, or a threshold on one, with no other inside.
+/// Whether the query can meet only one comparison in a state: it is one operator with none inside, and at most one threshold.
 fn is_flat(query: &Query) -> bool {
-    let value = if let Kind::Within(value, _) = query.formula.kind() { value } else { &query.formula };
+    let value = match query.formula.kind() {
+        Kind::Within(value, bounds) if bounds.len() == 1 => value,
+        _ => &query.formula,
+    };
     let is_plain = |argument: &Formula| argument.as_state().is_some();
-    matches!(value.kind(), Kind::Measure(measure) if !matches!(measure, Measure::Durations(_)) && measure.arguments().iter().all(is_plain))
-        && query.range.is_none()
+    match value.kind() {
+        // These compare drifts with 0.
+        Kind::Measure(Measure::Durations(_) | Measure::Reward(_, Accumulation::Total(_))) => false,
+        Kind::Measure(measure) => measure.arguments().iter().all(is_plain) && query.range.is_none(),
+        _ => false,
+    }
 }
 
 /// What a certificate is written about. The chain of the setting must be the one that the verifier will build.
@@ -185,11 +200,6 @@ impl Case<'_> {
     }
 
     fn certificate(&self, answer: &Answer, work: Work) -> Checked<Certificate> {
-        if self.query.open_time.is_some() {
-            return Err(
-                Stop::unable("a function of an open time bound cannot be certified; give the bound a value").into()
-            );
-        }
         let mut claim = Claim { exact: answer.exact.clone(), ..claim(answer.verdict, &answer.enclosure)? };
         for entry in &answer.listing {
             claim.values.push((text::assignments(&entry.state), self::claim(entry.verdict, &entry.enclosure)?));
@@ -202,15 +212,20 @@ impl Case<'_> {
             level: 0,
             subjects: work.plans.into_iter().map(Subject::known).collect(),
             solver: Solver::default(),
-            ties: match work.has_ties || claim.exact.is_some() {
-                false => Ties::Unlikely,
-                true if is_flat(self.query) && self.setting.chain.initial.len() == 1 && claim.values.is_empty() => {
-                    Ties::Likely
+            ties: match (work.has_ties, &claim.exact) {
+                (false, None) => Ties::Unlikely,
+                (true, _)
+                    if is_flat(self.query) && self.setting.chain.initial.len() == 1 && self.query.listing.is_none() =>
+                {
+                    Ties::Certain
                 }
-                true => Ties::Possible,
+                _ => Ties::Possible,
             },
-            may_predict: is_flat(self.query) && claim.exact.is_none(),
-            has_predicted: false,
+            durations: work.durations,
+            may_foresee: true,
+            has_foreseen: false,
+            has_foreseen_guess: false,
+            known: None,
             lacks_rule: false,
             evidence: Evidence::default(),
         };

@@ -1,6 +1,7 @@
 //! `lindemann verify`, and the files that `check --certificate` writes.
 
 use std::path::{Path, PathBuf};
+use std::sync::mpsc;
 use std::time::Duration;
 
 use sha2::{Digest, Sha256};
@@ -11,11 +12,12 @@ use super::terminal::Terminal;
 use crate::budget::{Budget, Stop};
 use crate::error::{Error, Result};
 use crate::formats::read_model;
+use crate::memory;
 use crate::output::write_whole;
 use crate::report::{Answer, text};
 use crate::source::Source;
 use crate::verify::format::{Certificate, Claim, Text};
-use crate::verify::rule::Checked;
+use crate::verify::rule::{Checked, Rejection};
 
 const AFTER_HELP: &str = "Examples:
   lindemann check models/repair.sm --const N=4 -p 'P<0.01 [ F<=100 \"down\" ]' --certificate safe.json
@@ -45,15 +47,40 @@ pub fn run(flags: &Flags, terminal: &Terminal) -> Result<Status> {
     let mut status = Status::Answered;
     for path in flags.certificates.iter().map(|path| files(path)).collect::<Result<Vec<_>>>()?.iter().flatten() {
         let budget = Budget { interrupt: terminal.interrupt(), ..Budget::default() }.within(flags.time_limit);
-        match flags.verify(path, model.as_deref(), &budget) {
+        let reject = |rejection: Rejection| {
+            terminal.remark(&printable(&format!("rejected  {}: {rejection}", path.display())));
+        };
+        match watched(flags.time_limit, &reject, || flags.verify(path, model.as_deref(), &budget)) {
             Ok(report) => terminal.print(&report)?,
             Err(rejection) => {
                 status = Status::Failed;
-                terminal.remark(&printable(&format!("rejected  {}: {rejection}", path.display())));
+                reject(rejection);
             }
         }
     }
     Ok(status)
+}
+
+/// Runs `work`, which looks at the clock and the memory between its steps. One step on huge numbers can be long, and
+/// many small ones can fill the memory, so a second thread looks too. It cannot stop the work but by ending the process.
+fn watched<T>(limit: Duration, reject: &(dyn Fn(Rejection) + Sync), work: impl FnOnce() -> T) -> T {
+    const GRACE: Duration = Duration::from_secs(2);
+    const TICK: Duration = Duration::from_millis(20);
+    const SPARE_BYTES: usize = 32 << 20;
+    let (late, (running, ended)) = (Budget::default().within(limit.saturating_add(GRACE)), mpsc::channel::<()>());
+    let watch = move || {
+        while ended.recv_timeout(TICK) == Err(mpsc::RecvTimeoutError::Timeout) {
+            if let Err(stop) = late.check().and_then(|()| memory::require(SPARE_BYTES, "verify the certificate")) {
+                reject(Stop::unable(format!("{stop}\nno further certificate is looked at")).into());
+                std::process::exit(1);
+            }
+        }
+    };
+    std::thread::scope(move |scope| {
+        // With no thread to be had, the work's own checks remain.
+        let (_watcher, _running) = (std::thread::Builder::new().spawn_scoped(scope, watch), running);
+        work()
+    })
 }
 
 /// The file itself, or the certificates in a folder.
@@ -78,9 +105,11 @@ impl Flags {
     }
 }
 
-/// A certificate's texts are not trusted to move the cursor, or to start lines of their own.
+/// A certificate's texts are not trusted to move the cursor, to turn the writing round, or to start lines of their own.
 fn printable(text: &str) -> String {
-    text.replace(|c: char| c.is_control() && c != '\n', " ").replace('\n', "\n            ")
+    let steers =
+        |c: char| matches!(c, '\u{61c}' | '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
+    text.replace(|c: char| (c.is_control() && c != '\n') || steers(c), " ").replace('\n', "\n            ")
 }
 
 fn in_words(claim: &Claim) -> String {
@@ -90,7 +119,10 @@ fn in_words(claim: &Claim) -> String {
         _ => None,
     };
     let verdict = claim.verdict.as_ref().map(|verdict| format!("the property is {verdict}"));
-    let exact = claim.exact.as_ref().map(|exact| format!("it is exactly {exact}"));
+    let exact = claim.exact.as_ref().map(|exact| match (&verdict, &bounds) {
+        (None, None) => format!("for each positive time at which both are defined, the value is {exact}"),
+        _ => format!("it is exactly {exact}"),
+    });
     [verdict, bounds, exact].into_iter().flatten().collect::<Vec<_>>().join("; ")
 }
 

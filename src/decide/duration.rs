@@ -66,6 +66,11 @@ impl DurationValue {
         self.summands().filter_map(|summand| if let Summand::Plan(part, _) = summand { Some(part) } else { None })
     }
 
+    pub fn into_problems(self) -> impl Iterator<Item = Open> {
+        let terms = self.hit.terms.into_iter().chain(self.miss.terms);
+        terms.filter_map(|(_, summand)| if let Summand::Open(open) = summand { Some(open) } else { None })
+    }
+
     pub fn value(&self, mix: Mix) -> Value {
         let known = [self.hit.is_positive(mix), self.miss.is_positive(mix)];
         let hit = self.hit.value(mix);

@@ -22,6 +22,7 @@ use evaluate::{Evaluator, MIXED, Point};
 pub use function::{Outcome as FunctionOutcome, function};
 pub use horizons::{Head, families, share_horizons};
 use measurement::Measurement;
+pub use open_problem::Open;
 use question::Question;
 use value::Value;
 
@@ -70,6 +71,7 @@ pub struct Decision {
 #[derive(Default)]
 pub struct Work {
     pub plans: Vec<Enclosed>,
+    pub durations: Vec<Open>,
     pub has_ties: bool,
 }
 
@@ -113,13 +115,14 @@ impl Evaluator<'_> {
     }
 
     fn take_work(&mut self) -> Work {
-        let mut plans = Vec::new();
+        let (mut plans, mut durations) = (Vec::new(), Vec::new());
         for measurement in self.measurements.values_mut() {
             let rung = measurement.attempt.map(|(rung, _)| rung);
-            let parts = measurement.recipe.parts().into_iter();
+            let parts = measurement.parts();
             plans.extend(parts.map(|part| Enclosed { plan: part.plan.clone(), last: rung.zip(part.bounds.pop()) }));
+            durations.extend(measurement.durations.take().into_iter().flat_map(|own| own.into_problems()));
         }
-        Work { plans, has_ties: self.ties.found }
+        Work { plans, durations, has_ties: self.ties.found }
     }
 
     fn why_undefined(&self) -> &'static str {

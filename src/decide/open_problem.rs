@@ -21,9 +21,9 @@ pub struct Open {
     pub problem: Problem,
     pub values: Values,
     /// The rung and depth of the last attempt that was no grid.
-    last: Option<(Rung, u32)>,
+    pub last: Option<(Rung, u32)>,
     /// Those of the last grid.
-    steps: Option<u32>,
+    pub steps: Option<u32>,
     /// Whether a grid has been refused, so that the next grows by less.
     is_near_limit: bool,
 }

@@ -3,8 +3,9 @@
 use hashbrown::HashMap;
 
 use super::evaluate::{Evaluator, MIXED, Point};
+use super::exact::Goal;
 use super::format::Claim;
-use super::number::LONGEST_NUMBER;
+use super::number::{LONGEST_NUMBER, reserve};
 use super::rule::{Checked, Rule};
 use super::value::Value;
 use crate::logic::formula::{Aggregate, Formula, Kind, Query};
@@ -38,6 +39,9 @@ impl Evaluator<'_> {
             None => Ok(vec![MIXED]),
         };
         let mut findings = match points {
+            Ok(points) if let Some(time) = &query.open_time => {
+                return self.function(&query.formula, &points, time, claim);
+            }
             Ok(points) => self.findings(&query.formula, &points)?,
             Err(Truth::UNDEFINED) => vec![Finding { truth: None, value: Value::Undefined }],
             Err(_) => return Err(Rule::Claim.broken("the states that it is about are not settled")),
@@ -46,6 +50,7 @@ impl Evaluator<'_> {
         if claim.values.is_empty() {
             return Ok(());
         }
+        reserve(chain.len(), 0)?;
         let states: HashMap<String, u32> = chain.states().map(|state| (chain.describe(state), state)).collect();
         let mut findings = self.findings(&query.formula, &Vec::from_iter(chain.states()))?;
         claim.values.iter().try_for_each(|(name, claim)| {
@@ -54,6 +59,28 @@ impl Evaluator<'_> {
             Rule::Format.require(claim.values.is_empty(), || "the claim about a state lists further states")?;
             self.judge(std::slice::from_mut(&mut findings[*state as usize]), claim)
         })
+    }
+
+    /// **Function.** The closed form is the value for each positive `time` at which both are defined.
+    fn function(&mut self, formula: &Formula, points: &[Point], time: &str, claim: &Claim) -> Checked<()> {
+        let (Claim { verdict: None, lower: None, upper: None, exact: Some(form), .. }, []) = (claim, &claim.values[..])
+        else {
+            return Err(Rule::Claim.broken(format!("`{time}` has no value, so only a closed form can be claimed")));
+        };
+        points.iter().try_for_each(|point| {
+            let term = self.at_any_time(formula, *point)?.term();
+            let holds = self.meets(&term, Goal { form, time: Some(time), is_claimed: true })?;
+            Rule::Claim.require(holds, || format!("the evidence does not show that the value is {form:.60}"))
+        })
+    }
+
+    /// The value at the time 1, with a term that holds at any time: no identity is used outside the operators.
+    fn at_any_time(&mut self, formula: &Formula, point: Point) -> Checked<Value> {
+        let Kind::Apply(operator, operands) = formula.kind() else {
+            return Ok(self.values(formula, &[point])?.remove(0));
+        };
+        let values = operands.iter().map(|operand| self.at_any_time(operand, point)).collect::<Checked<Vec<_>>>()?;
+        Ok(self.arithmetic.apply(*operator, &values))
     }
 
     fn findings(&mut self, formula: &Formula, points: &[Point]) -> Checked<Vec<Finding>> {
@@ -86,10 +113,15 @@ impl Evaluator<'_> {
         let has_bounds = claim.lower.is_some() && claim.upper.is_some();
         Rule::Claim.require(proved.is_some() || has_bounds, || "a number needs a lower and an upper bound")?;
         for Finding { value, .. } in findings {
+            self.problem.budget.check()?;
             if let Some(form) = &claim.exact {
+                let goal = Goal { form, time: None, is_claimed: true };
                 let holds = match form.bytes().all(|byte| byte.is_ascii_digit() || b"-/".contains(&byte)) {
-                    true => self.compare(value, Relation::Equal, &number(form)?)? == Truth::TRUE,
-                    false => self.equals(&value.term(), form)?,
+                    true => {
+                        self.compare_for(Goal { form: "0", ..goal }, value, Relation::Equal, &number(form)?)?
+                            == Truth::TRUE
+                    }
+                    false => self.meets(&value.term(), goal)?,
                 };
                 Rule::Claim.require(holds, || format!("the evidence does not show that the value is {form:.60}"))?;
             }

@@ -1,17 +1,20 @@
 //! The meaning of a formula, from the inside out, given enclosures of plans and proofs of identities.
 
-use std::cmp::Ordering::{self, Equal};
+use std::cmp::Ordering::{self, Equal, Greater, Less};
 
 use hashbrown::HashMap;
 use malachite::Rational;
 use malachite::base::num::arithmetic::traits::Ceiling;
 
+use super::exact::Goal;
 use super::number::{real, reserve};
 use super::range::End;
 use super::rule::Checked;
 use super::term::{Operation, Term};
 use super::value::{Arithmetic, Value};
 use super::{Oracle, Problem};
+use crate::budget::Stop;
+use crate::limits;
 use crate::logic::branching;
 use crate::logic::formula::{Aggregate, Formula, Kind};
 use crate::logic::path::Path;
@@ -28,6 +31,7 @@ pub struct Evaluator<'a> {
     pub problem: Problem<'a>,
     pub oracle: &'a mut dyn Oracle,
     pub arithmetic: Arithmetic,
+    pub has_settled_all: bool,
     /// A formula that is used twice is evaluated once.
     known_truths: HashMap<(usize, Vec<Point>), Vec<Truth>>,
     known_values: HashMap<(usize, Vec<Point>), Vec<Value>>,
@@ -36,7 +40,14 @@ pub struct Evaluator<'a> {
 impl<'a> Evaluator<'a> {
     pub fn new(problem: Problem<'a>, oracle: &'a mut dyn Oracle, precision: u64) -> Evaluator<'a> {
         let (known_truths, known_values) = Default::default();
-        Evaluator { problem, oracle, arithmetic: Arithmetic(precision), known_truths, known_values }
+        Evaluator {
+            problem,
+            oracle,
+            arithmetic: Arithmetic(precision),
+            has_settled_all: true,
+            known_truths,
+            known_values,
+        }
     }
 
     /// The states of a point, with their weights.
@@ -45,11 +56,16 @@ impl<'a> Evaluator<'a> {
         mixed.iter().cloned().chain((point != MIXED).then_some((point, Real::ONE)))
     }
 
+    pub fn compare(&mut self, x: &mut Value, relation: Relation, y: &Value) -> Checked<Truth> {
+        self.compare_for(Goal::TIE, x, relation, y)
+    }
+
     /// Evaluates `x relation y`. Where the enclosures leave it open, an identity may show the two equal, and then
     /// `x` becomes `y` if that is exact.
-    pub fn compare(&mut self, x: &mut Value, relation: Relation, y: &Value) -> Checked<Truth> {
+    pub fn compare_for(&mut self, tie: Goal, x: &mut Value, relation: Relation, y: &Value) -> Checked<Truth> {
         let truth = self.arithmetic.compare(x, relation, y);
-        if truth != Truth::OPEN || !self.equals(&x.term().minus(&y.term()), "0")? {
+        if truth != Truth::OPEN || !self.meets(&x.term().minus(&y.term()), tie)? {
+            self.has_settled_all &= truth.is_settled();
             return Ok(truth);
         }
         if let Value::Exact(_) = y {
@@ -58,19 +74,25 @@ impl<'a> Evaluator<'a> {
         Ok(Truth::of(relation.holds(Equal)))
     }
 
-    /// Whether the term is proved to equal the closed form.
-    pub fn equals(&mut self, term: &Term, form: &str) -> Checked<bool> {
-        self.resolved(term)?.map_or(Ok(false), |term| self.oracle.proves(&term, form))
+    /// Whether the term is proved to meet the goal.
+    pub fn meets(&mut self, term: &Term, goal: Goal) -> Checked<bool> {
+        self.resolved(term, &mut 0)?.map_or(Ok(false), |term| self.oracle.proves(&term, goal))
     }
 
-    /// The term in fractions, starts and arithmetic alone, if it has such a form.
-    fn resolved(&mut self, term: &Term) -> Checked<Option<Term>> {
+    /// The term in fractions, starts and arithmetic alone, if it has such a form. Shared parts are written out, and
+    /// `size` counts them.
+    fn resolved(&mut self, term: &Term, size: &mut u64) -> Checked<Option<Term>> {
         self.problem.budget.check()?;
+        *size += 1;
+        limits::EXPANSION.admit(*size).map_err(|refusal| Stop::unable(format!("an exact value is {refusal}")))?;
         Ok(match term {
             Term::Number(number) => number.rational().map(|_| term.clone()),
             Term::Start(..) => Some(term.clone()),
-            Term::Apply(operation, sides) => match self.resolved(&sides[0])?.zip(self.resolved(&sides[1])?) {
-                Some((x, y)) if *operation == Operation::Either => self.oracle.proves(&x.minus(&y), "0")?.then_some(x),
+            Term::Apply(operation, sides) => match self.resolved(&sides[0], size)?.zip(self.resolved(&sides[1], size)?)
+            {
+                Some((x, y)) if *operation == Operation::Either => {
+                    self.oracle.proves(&x.minus(&y), Goal::TIE)?.then_some(x)
+                }
                 sides => sides.map(|(x, y)| Term::apply(*operation, &x, &y)),
             },
             Term::Opaque => None,
@@ -79,12 +101,8 @@ impl<'a> Evaluator<'a> {
 
     pub fn sign(&mut self, mut value: Value) -> Checked<Option<Ordering>> {
         self.compare(&mut value, Relation::Equal, &Value::ZERO).map(drop)?;
-        Ok(match self.arithmetic.orders(&value, &Value::ZERO) {
-            Some([less, equal, greater]) if u8::from(less) + u8::from(equal) + u8::from(greater) == 1 => {
-                Some(greater.cmp(&less))
-            }
-            _ => None,
-        })
+        let mut signs = [(Relation::Less, Less), (Relation::Equal, Equal), (Relation::Greater, Greater)].into_iter();
+        Ok(signs.find(|(relation, _)| self.arithmetic.surely(&value, *relation, &Value::ZERO)).map(|(_, sign)| sign))
     }
 
     pub fn within(&mut self, value: &mut Value, bounds: &[(Relation, Real)]) -> Checked<Truth> {
@@ -298,13 +316,7 @@ impl<'a> Evaluator<'a> {
                 self.compare(operand, Relation::Equal, &jump).map(drop)?;
             }
         }
-        Ok(match &operands[..] {
-            [only] => self.arithmetic.unary(operator, only),
-            [first, rest @ ..] if matches!(operator, Power | Log | Operator::Mod) => {
-                rest.iter().fold(first.clone(), |x, y| self.arithmetic.binary(operator, &x, y))
-            }
-            _ => self.arithmetic.fold(operator, &operands),
-        })
+        Ok(self.arithmetic.apply(operator, &operands))
     }
 
     fn aggregate(&mut self, aggregate: Aggregate, operand: &Formula, states: &[Point]) -> Checked<Value> {
@@ -324,8 +336,7 @@ impl<'a> Evaluator<'a> {
             Aggregate::Min => arithmetic.fold(Operator::Min, &values),
             Aggregate::Max => arithmetic.fold(Operator::Max, &values),
             Aggregate::Average => {
-                let share = arithmetic.unary(Operator::Reciprocal, &Value::Exact((states.len() as i64).into()));
-                arithmetic.binary(Operator::Multiply, &arithmetic.fold(Operator::Add, &values), &share)
+                arithmetic.over(&arithmetic.fold(Operator::Add, &values), &Value::Exact((states.len() as i64).into()))
             }
             _ => arithmetic.fold(Operator::Add, &values),
         })

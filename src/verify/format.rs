@@ -59,14 +59,22 @@ pub struct Evidence {
     pub durations: Vec<Option<Resolution>>,
 }
 
-/// How finely a problem with one duration constraint is followed.
-#[derive(Clone, Copy, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
+/// How a problem with one duration constraint is followed.
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase", deny_unknown_fields)]
 pub enum Resolution {
     /// With a time bound: the binary digits of the recurrence.
     Digits(u64),
     /// With none: the levels that are kept on each side.
     Levels(u64),
+    /// For an invariant in two stretches of time: runs with fewer events are followed, in so many binary digits.
+    Cones { events: u64, digits: u64 },
+    /// With a time bound: the fractions that time and the sum are counted in. Moves below `2^negligible` units are dropped.
+    Lattice { step: String, cell: String, digits: u64, negligible: u64 },
+    /// With none: the fraction of time after which the last phase is cut, and how what is left is followed.
+    Horizon(String, Box<Resolution>),
+    /// As a signed sum of simpler problems, whose entries come next.
+    Parts,
 }
 
 /// What encloses the values of one plan.
@@ -99,7 +107,7 @@ pub struct Vector {
     pub entries: String,
 }
 
-#[derive(Clone, Copy, Serialize, Deserialize)]
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Stepping {
     /// The binary digits of the integers in which the phase is replayed.
@@ -108,6 +116,9 @@ pub struct Stepping {
     pub squarings: u64,
     /// The replay may end early, if that costs no more than `2^tolerance` of its units.
     pub tolerance: Option<u64>,
+    /// The phase is replayed in `2^strides` equal parts.
+    #[serde(default, skip_serializing_if = "num_traits::Zero::is_zero")]
+    pub strides: u64,
 }
 
 /// What proves that a term equals a closed form.

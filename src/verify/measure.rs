@@ -2,8 +2,7 @@
 
 use std::sync::Arc;
 
-use malachite::Rational;
-
+use super::Bounds;
 use super::evaluate::{Evaluator, Point};
 use super::range::Range;
 use super::rule::Checked;
@@ -20,7 +19,7 @@ use crate::plan::{Plan, Scale};
 struct Part {
     plan: Arc<Plan>,
     scale: Scale,
-    bounds: Option<Vec<[Rational; 2]>>,
+    bounds: Option<Bounds>,
 }
 
 /// Starts with their weights, which are positive and sum to 1.
@@ -134,19 +133,16 @@ impl Arithmetic {
             Recipe::Plain(part) => self.part(part, mix),
             Recipe::Between(worst, best) => self.hull(&self.part(worst, mix), &self.part(best, mix)),
             Recipe::Ratio(hit, miss) => self.ratio(&self.part(hit, mix), &self.part(miss, mix)),
-            Recipe::Difference(gain, loss) => {
-                self.binary(Operator::Add, &self.part(gain, mix), &self.unary(Operator::Negate, &self.part(loss, mix)))
-            }
+            Recipe::Difference(gain, loss) => self.minus(&self.part(gain, mix), &self.part(loss, mix)),
         }
     }
 
     /// `hit / (hit + miss)`, where neither is negative. As `1 / (1 + miss / hit)` it names each once.
     pub fn ratio(self, hit: &Value, miss: &Value) -> Value {
         if hit.is_zero() {
-            return self.binary(Operator::Multiply, hit, &self.unary(Operator::Reciprocal, miss));
+            return self.over(hit, miss);
         }
-        let odds = self.binary(Operator::Multiply, miss, &self.unary(Operator::Reciprocal, hit));
-        match self.unary(Operator::Reciprocal, &self.binary(Operator::Add, &Value::ONE, &odds)) {
+        match self.unary(Operator::Reciprocal, &self.plus(&Value::ONE, &self.over(miss, hit))) {
             Value::Within(range, _) => {
                 let total = Term::apply(Operation::Add, &hit.term(), &miss.term());
                 Value::Within(range, Term::apply(Operation::Divide, &hit.term(), &total))

@@ -32,6 +32,7 @@ use crate::study::distribution::Distribution;
 use crate::study::inputs::Inputs;
 use crate::syntax;
 use evaluate::Evaluator;
+use exact::Goal;
 use format::{Certificate, Claim, Evidence, Identity, PlanEvidence, Resolution, Text};
 use rule::{Checked, Rule};
 use term::Term;
@@ -46,16 +47,24 @@ pub struct Problem<'a> {
     pub budget: &'a Budget,
 }
 
+/// Fractions below and above the value of each start.
+pub type Bounds = Vec<[Rational; 2]>;
+
 /// Answers the questions that the meaning of a formula comes down to.
 pub trait Oracle {
-    /// Bounds on the value of each start, if any are proved.
-    fn encloses(&mut self, plan: &Arc<Plan>) -> Checked<Option<Vec<[Rational; 2]>>>;
+    /// Bounds on the plan, if any are proved.
+    fn encloses(&mut self, plan: &Arc<Plan>) -> Checked<Option<Bounds>>;
 
-    /// Whether the term is proved to equal the closed form.
-    fn proves(&mut self, term: &Term, form: &str) -> Checked<bool>;
+    /// Whether the term is proved to meet the goal.
+    fn proves(&mut self, term: &Term, goal: Goal) -> Checked<bool>;
 
-    /// How finely to follow a duration problem, if at all. Any answer is sound.
+    /// How to follow a duration problem, if at all. Any answer is sound.
     fn resolves(&mut self, problem: &logic::duration::Problem) -> Checked<Option<Resolution>>;
+
+    /// Bounds around those that a rule of this `width` will give for the last problem. Only a writer has any.
+    fn foresees(&mut self, _width: &Rational) -> Option<Bounds> {
+        None
+    }
 }
 
 /// The only oracle that `verify` uses: it answers each question by a rule, from the next entry of the evidence.
@@ -67,18 +76,18 @@ struct Reader<'a> {
 }
 
 impl Oracle for Reader<'_> {
-    fn encloses(&mut self, plan: &Arc<Plan>) -> Checked<Option<Vec<[Rational; 2]>>> {
+    fn encloses(&mut self, plan: &Arc<Plan>) -> Checked<Option<Bounds>> {
         let evidence = self.plans.next().and_then(Option::as_deref);
         evidence.map(|evidence| enclose::enclose(plan, evidence, self.budget)).transpose()
     }
 
-    fn proves(&mut self, term: &Term, form: &str) -> Checked<bool> {
+    fn proves(&mut self, term: &Term, goal: Goal) -> Checked<bool> {
         let Some(Some(evidence)) = self.identities.next() else { return Ok(false) };
-        exact::identity(term, form, evidence, self.budget).map(|()| true)
+        exact::identity(term, goal, evidence, self.budget).map(|()| true)
     }
 
     fn resolves(&mut self, _: &logic::duration::Problem) -> Checked<Option<Resolution>> {
-        Ok(self.durations.next().copied().flatten())
+        Ok(self.durations.next().cloned().flatten())
     }
 }
 
@@ -87,9 +96,10 @@ impl<'a> Problem<'a> {
         Site { chain: self.chain, starts, max_states: self.max_states, budget: self.budget }
     }
 
-    /// Succeeds only if the claim follows from the oracle's answers.
-    pub fn judge(self, query: &Query, claim: &Claim, oracle: &mut dyn Oracle, precision: u64) -> Checked<()> {
-        Evaluator::new(self, oracle, number::admitted(precision)?).claim(query, claim)
+    /// Succeeds only if the claim follows from the oracle's answers. Tells whether they settled every comparison.
+    pub fn judge(self, query: &Query, claim: &Claim, oracle: &mut dyn Oracle, precision: u64) -> Checked<bool> {
+        let mut evaluator = Evaluator::new(self, oracle, number::admitted(precision)?);
+        evaluator.claim(query, claim).map(|()| evaluator.has_settled_all)
     }
 }
 
@@ -117,7 +127,7 @@ impl Certificate {
             None => Some(syntax::parse_property(&Source::new("<property>", &self.property))),
         };
         let query = lowering
-            .query(&property.ok_or_else(|| Rule::Format.broken("no property has that name and text"))?.formula?)?;
+            .open_query(&property.ok_or_else(|| Rule::Format.broken("no property has that name and text"))?.formula?)?;
         let initial = self.initial.as_ref().map(|text| Distribution::parse(text, &lowering)).transpose()?;
 
         let settled = query.settled().filter(|_| initial.is_none() && self.claim.values.is_empty());

@@ -26,13 +26,18 @@ pub fn fraction(value: &number::Rational) -> Rational {
     )
 }
 
-pub fn real(value: &Rational) -> Real {
+/// The converse of [`fraction`].
+pub fn rational_of(value: &Rational) -> number::Rational {
     let whole = |sign, value: &Natural| {
         let bytes: Vec<u8> = value.limbs().flat_map(u64::to_le_bytes).collect();
         BigInt::from_biguint(sign, BigUint::from_bytes_le(&bytes))
     };
     let sign = if *value < 0 { Sign::Minus } else { Sign::Plus };
-    number::Rational::new_raw(whole(sign, value.numerator_ref()), whole(Sign::Plus, value.denominator_ref())).into()
+    number::Rational::new_raw(whole(sign, value.numerator_ref()), whole(Sign::Plus, value.denominator_ref()))
+}
+
+pub fn real(value: &Rational) -> Real {
+    rational_of(value).into()
 }
 
 /// The value, unless it is irrational.
@@ -83,6 +88,11 @@ pub fn weights_below(weights: Option<&Weights>, factor: &Rational, size: usize) 
 
 pub fn power_of_two(exponent: i64) -> Rational {
     Rational::from(1) << exponent
+}
+
+/// The value divided by 2 so many times.
+pub fn halved(value: &Real, times: u64) -> Checked<Real> {
+    Ok(value.mul(&real(&power_of_two(-(admitted(times)? as i64))))?)
 }
 
 /// The greatest entry, or 0.

@@ -6,6 +6,8 @@ use malachite::Rational;
 use malachite::base::num::arithmetic::traits::{Floor, Reciprocal};
 use malachite::base::num::logic::traits::SignificantBits;
 
+const MOST_EXPONENT: i64 = 1 << 24;
+
 /// Ordered as on the line. An open end lies just inside its number: `Greater` at the bottom, `Less` at the top.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub enum End {
@@ -47,11 +49,18 @@ impl End {
     }
 
     /// A lower end that is no greater, and that has `bits` significant bits if this one has far more.
+    /// Its exponent stays within [`MOST_EXPONENT`], which powers of powers would pass without end.
     fn shortened(self, bits: u64) -> End {
         let Some(value) = self.number() else { return self };
         let (above, below) = (value.numerator_ref().significant_bits(), value.denominator_ref().significant_bits());
-        let shift = bits as i64 + below as i64 - above as i64;
-        if above.min(below) <= 2 * bits { self } else { End::closed(Rational::from((value << shift).floor()) >> shift) }
+        let exponent = above as i64 - below as i64;
+        let shift = (bits as i64 - exponent).min(MOST_EXPONENT);
+        match exponent > MOST_EXPONENT {
+            true if *value < 0 => End::Bottom,
+            true => End::closed(Rational::from(1) << MOST_EXPONENT),
+            false if above.min(below) <= 2 * bits && exponent >= -MOST_EXPONENT => self,
+            false => End::closed(Rational::from((value << shift).floor()) >> shift),
+        }
     }
 }
 

@@ -68,7 +68,7 @@ impl Arithmetic {
     }
 
     /// Whether `x` may be less than, equal to and greater than `y`; `None` unless both are defined.
-    pub fn orders(self, x: &Value, y: &Value) -> Option<[bool; 3]> {
+    fn orders(self, x: &Value, y: &Value) -> Option<[bool; 3]> {
         let only = |order: Ordering| [order.is_lt(), order.is_eq(), order.is_gt()];
         let rank = |value: &Value| match value {
             Value::Infinite { positive } => Some(if *positive { Greater } else { Less }),
@@ -108,6 +108,28 @@ impl Arithmetic {
         }
     }
 
+    pub fn plus(self, x: &Value, y: &Value) -> Value {
+        self.binary(Operator::Add, x, y)
+    }
+
+    pub fn minus(self, x: &Value, y: &Value) -> Value {
+        self.plus(x, &self.unary(Operator::Negate, y))
+    }
+
+    pub fn over(self, x: &Value, y: &Value) -> Value {
+        self.binary(Operator::Multiply, x, &self.unary(Operator::Reciprocal, y))
+    }
+
+    pub fn apply(self, operator: Operator, operands: &[Value]) -> Value {
+        match operands {
+            [only] => self.unary(operator, only),
+            [first, rest @ ..] if matches!(operator, Operator::Power | Operator::Log | Operator::Mod) => {
+                rest.iter().fold(first.clone(), |x, y| self.binary(operator, &x, y))
+            }
+            _ => self.fold(operator, operands),
+        }
+    }
+
     /// An associative operator on any number of values, in halves, so that no term grows deep.
     pub fn fold(self, operator: Operator, values: &[Value]) -> Value {
         match values {
@@ -133,7 +155,7 @@ impl Arithmetic {
             (Operator::Ceil, Value::Within(..)) => negated(&self.unary(Operator::Floor, &negated(value))),
             (Operator::Round, Value::Within(..)) => {
                 let half = Value::Exact(real(&Rational::from_signeds(1, 2)));
-                self.unary(Operator::Floor, &self.binary(Operator::Add, value, &half))
+                self.unary(Operator::Floor, &self.plus(value, &half))
             }
             (Operator::Floor, Value::Within(range, _)) => match range.floor() {
                 Range { low: End::At(low, _), high: End::At(high, _) } if low == high => Value::Exact(real(&low)),
@@ -145,6 +167,9 @@ impl Arithmetic {
 
     pub fn binary(self, operator: Operator, x: &Value, y: &Value) -> Value {
         let is_min = operator == Operator::Min;
+        let is_by_products = |power: &i64| {
+            power.checked_abs().is_some_and(|size| size <= 1024 || !self.surely(x, Relation::Greater, &Value::ZERO))
+        };
         match (operator, x, y) {
             (_, Value::Undefined, _) | (_, _, Value::Undefined) => Value::Undefined,
             (_, Value::Unsure, _) | (_, _, Value::Unsure) => Value::Unsure,
@@ -158,7 +183,7 @@ impl Arithmetic {
             (_, Value::Infinite { .. }, _) => self.with_infinity(operator, x, y),
             (_, _, Value::Infinite { .. }) => self.with_infinity(operator, y, x),
             (Operator::Multiply, ..) if x.is_zero() || y.is_zero() => Value::ZERO,
-            (Operator::Power, _, Value::Exact(power)) if let Some(power @ -1024..=1024) = power.integer() => {
+            (Operator::Power, _, Value::Exact(power)) if let Some(power) = power.integer().filter(is_by_products) => {
                 self.power(x, power)
             }
             _ => self.finite(operator, x, y).unwrap_or(Value::Unsure),
@@ -183,7 +208,12 @@ impl Arithmetic {
         match exponent {
             0 => Value::ONE,
             ..0 => self.unary(Operator::Reciprocal, &self.power(base, -exponent)),
-            _ => self.fold(Operator::Multiply, &vec![base.clone(); exponent as usize]),
+            1 => base.clone(),
+            _ => {
+                let half = self.power(base, exponent / 2);
+                let rest = if exponent % 2 == 0 { half.clone() } else { self.binary(Operator::Multiply, &half, base) };
+                self.binary(Operator::Multiply, &half, &rest)
+            }
         }
     }
 

@@ -3,8 +3,9 @@
 use fastrand::Rng;
 use serde_json::{Value, json};
 
-use crate::certificates::{Desk, REPAIR, WATCHDOG};
+use crate::certificates::{Desk, REPAIR, SUM, WATCHDOG};
 use crate::common::{bounds, check_with, number, options, study};
+use crate::mutation::{mutated, seeds};
 use crate::random::{Chain, Condition};
 
 /// The list with its last number replaced.
@@ -56,6 +57,14 @@ fn the_envelope_and_the_claim_are_checked() {
         &[
             ("/evidence/plans/0/timed/0/squarings", &|_| json!(9999), "rule `squaring`"),
             ("/evidence/plans/0/timed/0/digits", &|_| json!(63), "rule `claim`"),
+        ],
+    );
+    assert_rejections(
+        &["models/repair.sm", "--const", "N=400"],
+        "P=? [ F<=1e7 up=3 ]",
+        &[
+            ("/evidence/plans/0/timed/0/strides", &|_| json!(62), "rule `strides`"),
+            ("/evidence/plans/0/timed/0/tolerance", &|_| json!(120), "rule `claim`"),
         ],
     );
     assert_rejections(
@@ -115,6 +124,63 @@ fn durations_are_checked() {
         &[
             (first, &|_| json!({"levels": 0}), "rule `levels`"),
             (first, &|_| json!({"levels": u64::MAX}), "rule `levels`"),
+        ],
+    );
+}
+
+#[test]
+fn late_durations_are_checked() {
+    let field = |name: &str| format!("/evidence/durations/0{name}");
+    let wrong_kind = "rule `format`: a duration has evidence of the wrong kind";
+    let rough = [&REPAIR[..], &["--digits", "1"]].concat();
+    assert_rejections(
+        &rough,
+        &format!("P=? [ F>=2 \"full\" with {SUM} <= -1 ]"),
+        &[
+            (&field("/horizon/0"), &|_| json!("0"), "rule `horizon`"),
+            (&field("/horizon/0"), &|_| json!("1"), "rule `claim`"),
+            (&field("/horizon/1"), &|_| json!({"digits": 62}), "rule `bands`"),
+            (&field("/horizon/1"), &|_| json!({"cones": {"events": 9, "digits": 99}}), wrong_kind),
+            (&field(""), &|own| json!({"horizon": ["1", own]}), wrong_kind),
+            (&field(""), &|_| json!({"levels": 9}), wrong_kind),
+            (&field(""), &|_| json!("parts"), wrong_kind),
+        ],
+    );
+    assert_rejections(
+        &REPAIR,
+        &format!("P=? [ ({SUM} <= 1/2) U[2,4] up=2 ]"),
+        &[
+            (&field("/cones/events"), &|_| json!(9999), "rule `cones`"),
+            (&field("/cones/events"), &|_| json!(9), "rule `claim`"),
+            (&field(""), &|_| json!({"digits": 124}), wrong_kind),
+        ],
+    );
+    assert_rejections(
+        &rough,
+        "P=? [ (F<=1 up=2) & (F[2,3] \"full\" with time(here) <= 1) ]",
+        &[
+            (&field("/lattice/step"), &|_| json!("2/3"), "rule `lattice`: a step is cut"),
+            (&field("/lattice/step"), &|_| json!("1"), "rule `claim`"),
+            (&field("/lattice/cell"), &|_| json!("-1"), "rule `lattice`: a time or a width"),
+            (&field("/lattice/cell"), &|_| json!("1/99999999999999"), "rule `lattice`: it has too many"),
+            (&field("/lattice/negligible"), &|_| json!(60), "rule `claim`"),
+        ],
+    );
+}
+
+/// Each forged form is right at the time 1.
+#[test]
+fn functions_are_checked() {
+    let form = |form: &'static str| move |_: &Value| json!(form);
+    assert_rejections(
+        &["models/gallery/erlang.sm", "--const", "K=2", "--exact"],
+        "P=? [ F<=t \"done\" ]",
+        &[
+            ("/claim/exact", &form("1 - 2*exp(-t)"), "rule `identity`: the two sides differ"),
+            ("/claim/exact", &form("1 - exp(-t) - t*exp(-1)"), "rule `form`: an angle or an exponent is no multiple"),
+            ("/claim/exact", &form("1 - exp(-t) - t*exp(-t*t)"), "rule `form`: an angle or an exponent is no multiple"),
+            ("/claim/lower", &form("0"), "rule `claim`: `t` has no value"),
+            ("/evidence/identities/0", &|_| Value::Null, "rule `claim`"),
         ],
     );
 }
@@ -211,7 +277,7 @@ fn alter(rng: &mut Rng, value: &mut Value) {
 #[test]
 fn no_alteration_gets_a_false_claim_accepted() {
     let (desk, mut outcomes) = (Desk::new(), [0; 2]);
-    for seed in 0..60 {
+    for seed in seeds(60) {
         let mut rng = Rng::with_seed(seed);
         let model = Chain::random(&mut rng, true, -1..=1).text();
         let [a, b] = [0; 2].map(|_| Condition::random(&mut rng).text);
@@ -245,7 +311,47 @@ fn no_alteration_gets_a_false_claim_accepted() {
             }
         }
     }
+    println!("{} accepted, {} rejected", outcomes[0], outcomes[1]);
     assert!(outcomes.iter().all(|count| *count > 100), "{outcomes:?}");
+}
+
+/// `LINDEMANN_FUZZ_SECONDS` keeps this going for that long.
+#[test]
+fn damaged_examples_cause_no_panic() {
+    const ODD: [u64; 9] = [0, 1, 61, 63, 124, 5000, 1 << 20, 1 << 32, u64::MAX];
+    const BATCH: usize = 40;
+    let folder = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("proofs/examples");
+    let mut paths = Vec::from_iter(folder.read_dir().unwrap().map(|entry| entry.unwrap().path()));
+    paths.sort();
+    let read = |path| serde_json::from_slice(&std::fs::read(path).unwrap()).unwrap();
+    let (examples, desk, mut outcomes): (Vec<Value>, _, _) = (paths.iter().map(read).collect(), Desk::new(), [0; 2]);
+    for seed in seeds(8) {
+        let mut rng = Rng::with_seed(seed);
+        for number in 0..BATCH {
+            let mut damaged = rng.choice(&examples).unwrap().clone();
+            for _ in 0..rng.usize(1..4) {
+                let part = ["/model", "/property", "/claim", "/evidence", "/evidence", "/evidence"][rng.usize(..6)];
+                let Some(place) = rng.choice(leaves(&damaged[&part[1..]], part.into())) else { continue };
+                let foreign = rng.choice(&examples).unwrap().pointer(&place[..place.rfind('/').unwrap()]).cloned();
+                match (rng.u8(..4), damaged.pointer_mut(&place).unwrap()) {
+                    (0, Value::String(text)) => *text = mutated(text, &mut rng),
+                    (0, value) => *value = ODD[rng.usize(..ODD.len())].into(),
+                    (1, _) if let Some(foreign) = foreign => {
+                        *damaged.pointer_mut(&place[..place.rfind('/').unwrap()]).unwrap() = foreign
+                    }
+                    (_, value) => alter(&mut rng, value),
+                }
+            }
+            desk.file(&format!("{number}.json"), damaged.to_string());
+        }
+        let done = run(&["verify", &desk.path(""), "--time-limit", "0.1", "--max-states", "5000"]);
+        assert!(done.code == 0 || done.code == 1, "seed {seed}: {}", done.stderr);
+        for (count, (text, word)) in outcomes.iter_mut().zip([(done.stdout, "proved"), (done.stderr, "rejected")]) {
+            *count += text.lines().filter(|line| line.starts_with(word)).count();
+        }
+    }
+    println!("{} accepted, {} rejected", outcomes[0], outcomes[1]);
+    assert!(outcomes.iter().all(|count| *count > 20), "{outcomes:?}");
 }
 
 /// Sets the claim against the engines' answer to the altered question, at 40 digits.

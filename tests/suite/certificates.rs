@@ -2,12 +2,15 @@
 
 use std::path::PathBuf;
 
+use fastrand::Rng;
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
 use crate::common::{Run, number, run};
+use crate::random::{Chain, Condition};
 
 pub const REPAIR: [&str; 3] = ["models/repair.sm", "--const", "N=3"];
+pub const SUM: &str = "time(here) - time(\"full\")";
 pub const WATCHDOG: &str = "P=? [ dta Watchdog(gap: 30, kick: mend, GOAL: \"down\") ]";
 
 /// A folder to write in.
@@ -100,6 +103,7 @@ fn every_kind_of_formula_is_certified() {
         "filter(avg, P=? [ F<=1 \"full\" ]) + filter(count, P>0.1 [ F<=1 \"full\" ])",
         "filter(printall, P=? [ F<=1 \"full\" ])",
         "pow(P=? [ F<=9 \"down\" ], 1/3) - log(S=? [ \"full\" ], 2) / floor(R{\"output\"}=? [ S ])",
+        "pow(S=? [ here ] - 1, 1025)",
         "S=? [ \"full\" ] + S=? [ !\"full\" ] - 1",
         "P=? [ F<=9 \"down\" with time(here) - time(\"full\") <= 1 ]",
         "P=? [ !(G<=9 time(here) - time(\"full\") < 1) || F<=20 up=1 ]",
@@ -114,6 +118,113 @@ fn every_kind_of_formula_is_certified() {
         for property in [WATCHDOG, "S=? [ \"down\" ]", "P>0.3 [ F[1,2] \"full\" || F<=1 here ]"] {
             desk.assert_certified(&[&model, flags].concat(), property);
         }
+    }
+}
+
+#[test]
+fn a_constraint_across_the_start_of_an_interval_is_certified() {
+    let desk = Desk::new();
+    for (path, digits, rule) in [
+        ("F[1,2] up=2 with SUM <= -1/2", "9", "digits"),
+        ("F[3,9] up=2 with time(\"full\") < 3", "6", "digits"),
+        ("F[3,9] up=2 with time(\"full\") <= 3", "6", "digits"),
+        ("F<=3 up=1 with SUM <= 0 || F<=1 up=2", "6", "digits"),
+        ("F>=2 \"full\" with SUM <= -1", "2", "horizon"),
+        ("F[1,2] up=2 with time(here) >= 1/4 & time(here) <= 1", "1", "parts"),
+        ("!(G(2,4] time(here) <= 1)", "6", "parts"),
+        ("(SUM <= 1/2) U[2,4] up=2", "9", "cones"),
+        ("!((SUM < 1/2) U[1,2] \"full\")", "6", "cones"),
+        ("G[2,4] SUM <= -1", "6", "cones"),
+        ("(SUM <= 1/2) U>=2 \"full\"", "1", "horizon"),
+        ("(F<=1 up=2) & (F[2,3] \"full\" with time(here) <= 1)", "1", "lattice"),
+        ("(F<=1 up=2) & (G[2,3] SUM <= 0)", "1", "lattice"),
+    ] {
+        let property = format!("P=? [ {} ]", path.replace("SUM", SUM));
+        let certificate = desk.assert_certified(&[&REPAIR[..], &["--digits", digits]].concat(), &property);
+        assert!(certificate["evidence"]["durations"].to_string().contains(rule), "{path}: {}", certificate["evidence"]);
+    }
+    desk.assert_certified(&REPAIR, &format!("P<0.99 [ G>=2 {SUM} <= -1 ]"));
+    desk.assert_certified(&REPAIR, "P=? [ F<=3 P>0.05 [ F[1,2] up=1 with time(here) <= 1 ] ]");
+}
+
+/// The engines and the rules share no arithmetic, and a lattice has not even the method of either.
+#[test]
+fn late_constraints_on_random_chains_are_certified_and_agree_with_a_lattice() {
+    let (desk, mut compared) = (Desk::new(), 0);
+    for seed in 0..36 {
+        let mut rng = Rng::with_seed(seed);
+        let model = desk.file("random.sm", Chain::random(&mut rng, true, -1..=0).text());
+        let [a, b, goal] = [0; 3].map(|_| Condition::random(&mut rng).text);
+        let (relation, bound) = (["<", "<=", ">="][rng.usize(..3)], rng.i8(-1..3));
+        let constraint = format!("time({a}) - {} * time({b}) {relation} {bound}/4", rng.u8(1..3));
+        let property = match seed % 3 {
+            0 => format!("P=? [ F[1/4,3/4] {goal} with {constraint} ]"),
+            1 => format!("P=? [ ({constraint}) U[1/4,3/4] {goal} ]"),
+            _ => format!("P=? [ G[1/4,3/4] {constraint} ]"),
+        };
+        let path = desk.path("random.json");
+        if run(&["check", &model, "-p", &property, "--digits", "4", "--time-limit", "1"]).code != 0 {
+            continue;
+        }
+        let done = run(&["check", &model, "-p", &property, "--digits", "4", "--certificate", &path]);
+        assert_eq!((done.code, run(&["verify", &path]).code), (0, 0), "seed {seed}, {property}: {}", done.stderr);
+        let mut certificate: Value = serde_json::from_slice(&std::fs::read(path).unwrap()).unwrap();
+        let Some(rule) = certificate.pointer_mut("/evidence/durations/0").filter(|rule| rule.is_object()) else {
+            continue;
+        };
+        *rule = json!({"lattice": {"step": "1/256", "cell": "1/256", "digits": 63, "negligible": 20}});
+        let [lower, upper] = ["lower", "upper"].map(|end| number(certificate["claim"][end].as_str().unwrap()));
+        let mut accepts = |ends: [String; 2]| {
+            certificate["claim"] = json!({"lower": ends[0], "upper": ends[1]});
+            desk.verify(&certificate).code == 0
+        };
+        let [near, tiny] = ["1/20", "1e-30"].map(number);
+        assert!(accepts([(lower.clone() - &near).to_string(), (upper.clone() + near).to_string()]), "seed {seed}");
+        assert!(!accepts([(upper + &tiny).to_string(), "1".into()]), "seed {seed}, {property}");
+        assert!(!accepts(["0".into(), (lower - tiny).to_string()]), "seed {seed}, {property}");
+        compared += 1;
+    }
+    assert!(compared > 8, "{compared}");
+}
+
+#[test]
+fn functions_of_an_open_time_are_certified() {
+    let desk = Desk::new();
+    let times = desk.file("times.csl", "const double t; const double x; const double exp;");
+    for property in [
+        "P=? [ F<=t \"down\" ]",
+        "P=? [ F<=x \"down\" ]",
+        "P=? [ F<=exp up=1 || F>=exp here ]",
+        "R{\"repairs\"}=? [ C<=t ] / R=? [ I=t ] - S=? [ here ]",
+        "P=? [ F<=t P>0.5 [ F<=3 \"full\" ] & !\"full\" ]",
+    ] {
+        desk.assert_certified(&["models/repair.sm", &times, "--const", "N=2", "--exact"], property);
+    }
+    desk.assert_certified(&["models/gallery/erlang.sm", "--const", "K=3", "--exact"], "P=? [ F<=t \"done\" ]");
+    desk.assert_certified(&["models/gallery/golden.sm", "--exact"], "P=? [ F<=t \"goal\" ]");
+    desk.assert_certified(&["models/gallery/cycle.sm", &times, "--exact"], "P=? [ F[x,x] \"home\" ]");
+}
+
+#[test]
+fn every_input_format_is_certified() {
+    let desk = Desk::new();
+    for model in ["fork.drn", "fork.tra", "fork.pexp"] {
+        desk.assert_certified(&[&format!("tests/samples/{model}"), "--exact"], "P=? [ F<=1 !\"init\" ]");
+    }
+}
+
+/// These are large enough for the writer to foresee the rules, and not to run them.
+#[test]
+fn foreseen_evidence_is_accepted() {
+    let (desk, model) = (Desk::new(), ["models/repair.sm", "--const", "N=600", "--dta", "models/watchdog.dta"]);
+    for property in [
+        "R{\"output\"}=? [ F up=100 ]",
+        "R{\"output\"}=? [ S ]",
+        "P=? [ up>20 U>=30 up=300 ]",
+        "P=? [ F<=40 P>0.5 [ F<=9 up<250 ] ]",
+        "P=? [ dta Watchdog(gap: 5, kick: mend, GOAL: up<400) ]",
+    ] {
+        assert_eq!(desk.verify(&desk.certificate(&model, property)).code, 0, "{property}");
     }
 }
 
@@ -142,7 +253,7 @@ fn ties_and_closed_forms_are_certified() {
 #[test]
 fn a_long_phase_ends_early() {
     let (desk, model) = (Desk::new(), ["models/repair.sm", "--const", "N=250"]);
-    for property in ["R{\"repairs\"}=? [ C<=1e7 ]", "R{\"output\"}=? [ I=1e7 ]"] {
+    for property in ["R{\"repairs\"}=? [ C<=1e7 ]", "R{\"output\"}=? [ I=1e7 ]", "R{\"output\"}=? [ I=4e4 ]"] {
         let mut certificate = desk.assert_certified(&model, property);
         let stepping = &mut certificate["evidence"]["plans"][0]["timed"][0];
         assert_eq!(stepping["squarings"], 0);
@@ -185,7 +296,6 @@ fn what_cannot_be_certified_is_refused() {
     let desk = Desk::new();
     let path = desk.path("none.json");
     for (arguments, reason) in [
-        (&["models/gallery/golden.sm", "--exact", "-p", "P=? [ F<=t \"goal\" ]"][..], "open time bound"),
         (
             &[
                 "models/papers/gao.sm",
@@ -193,7 +303,7 @@ fn what_cannot_be_certified_is_refused() {
                 "1",
                 "-p",
                 "P=? [ F<=1 s=3 with time(s=0) <= 1/2 & time(s=1) <= 1/3 ]",
-            ],
+            ][..],
             "several constraints",
         ),
         (&["models/gallery/tenths.sm", "--time-limit", "0", "-p", "P=? [ F<=1 \"goal\" ]"], "unknown"),
@@ -223,7 +333,9 @@ fn damaged_and_enormous_files_are_rejected() {
         let done = run(&["verify", &desk.file("damaged.json", damaged)]);
         assert!(done.code == 1 && done.stderr.starts_with("rejected"), "{}", done.stderr);
     }
+    let tower = format!("{}R=? [ I=0 ] + P=? [ F<=100 \"down\" ]{} > 0", "pow(".repeat(9), ", 1000)".repeat(9));
     for (pointer, value, reason) in [
+        ("/property", json!(tower), "rule `claim`"),
         ("/evidence/precision", json!(u64::MAX), "precision"),
         ("/evidence/plans/0/bits", json!(u64::MAX), "precision"),
         ("/evidence/plans/0/ports/shift", json!(u64::MAX), "precision"),

@@ -9,7 +9,7 @@ use crate::budget::Stop;
 use crate::engine::enclose::Rung;
 use crate::engine::interval::Interval;
 use crate::graph::{Edge, Graph};
-use crate::logic::duration::{Condition, Course, Limit, Problem, Test, Via};
+use crate::logic::duration::{Condition, Course, Limit, Problem, Test};
 use crate::number::{NumberError, Rational, Real, Table};
 use crate::plan::Target;
 
@@ -38,7 +38,7 @@ pub fn enclose(problem: &Problem, effort: &Effort) -> Result<Values, Stop> {
     let mut stays = 2;
     loop {
         let time = &stay * Rational::from_integer(stays.into());
-        let running = rough.plan(&still_running(&problem.course.cut(time.clone(), Target::Accept)).plan())?;
+        let running = rough.plan(&problem.course.outlasting(time.clone()))?;
         let cut = problem.course.cut(time, if is_final { Target::Reject } else { Target::Accept });
         let change = |(single, for_ever): &(Problem, Values)| -> Result<Values, Stop> {
             Ok(for_ever.iter().zip(&rough.enclose(&single.on(cut.clone()))?).map(|(all, early)| all - early).collect())
@@ -78,12 +78,6 @@ fn among(condition: &Condition, total: &Interval, inequality: &impl Fn(usize) ->
         Condition::Any(parts) => parts.iter().map(part).fold(Interval::of(2, 0), any),
     };
     bounds.meet(&up_to(&total.high))
-}
-
-/// Accepts just the runs that last to the end of the last phase.
-fn still_running(cut: &Course) -> Course {
-    let end = Via::Boundary(cut.durations.len() - 1);
-    cut.rerouted(|via, target| if target == Target::Accept && via != end { Target::Reject } else { target })
 }
 
 /// About `1 / rate`, and a power of two times the first duration, so that one grid fits both.

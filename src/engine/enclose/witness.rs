@@ -29,6 +29,8 @@ pub struct Witness<V> {
 pub trait Guess: Sync {
     fn size(&self) -> usize;
     fn entry(&self, index: usize) -> Float;
+    /// The entries, if they are doubles.
+    fn doubles(&self) -> Option<&[f64]>;
 }
 
 impl<S: Scalar> Guess for Vec<S> {
@@ -38,6 +40,10 @@ impl<S: Scalar> Guess for Vec<S> {
 
     fn entry(&self, index: usize) -> Float {
         self[index].to_float()
+    }
+
+    fn doubles(&self) -> Option<&[f64]> {
+        (self as &dyn std::any::Any).downcast_ref::<Vec<f64>>().map(Vec::as_slice)
     }
 }
 

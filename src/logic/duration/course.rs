@@ -8,7 +8,7 @@ use crate::plan::{Phase, Plan, Ports, Scale, Target};
 
 /// As a [`Plan`] with no ports and no earnings, but with the nodes of all phases in one graph, and with those that
 /// surely accept kept, since the time spent in them counts. A run that never ends is accepted.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Course {
     pub rates: Arc<Vec<Real>>,
     /// Its targets are packed, and it has no loops. A jump stays in its phase.
@@ -19,7 +19,7 @@ pub struct Course {
     pub starts: Vec<Target>,
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Node {
     pub phase: usize,
     /// Which drifts the node has.
@@ -113,6 +113,13 @@ impl Course {
         course.durations.push(duration);
         course.nodes.iter_mut().for_each(|node| node.onward = node.onward.or(Some(fate)));
         course
+    }
+
+    /// The plan whose values are the probabilities of still running when the unbounded phase has lasted for `duration`.
+    pub fn outlasting(&self, duration: Rational) -> Plan {
+        let end = Via::Boundary(self.durations.len());
+        let late = |via, target| if target == Target::Accept && via != end { Target::Reject } else { target };
+        self.cut(duration, Target::Accept).rerouted(late).plan()
     }
 
     /// The plan whose values are the probabilities of being accepted.

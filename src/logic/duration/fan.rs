@@ -55,17 +55,10 @@ impl Layout {
 
 /// If the other of two inequalities only bounds the time elapsed, the moment from which `sum` must keep to its limit.
 fn excused_until(problem: &Problem, sum: usize) -> Option<Rational> {
-    let (course, own, clock) = (&problem.course, &problem.limits[sum], &problem.limits[1 - sum]);
-    let mut paces = problem.drifts_of(1 - sum).zip(&course.nodes).filter(|(_, node)| node.phase == 0);
-    let pace = paces.next()?.0;
-    let stops_early = (0..course.len() as u32).any(|node| {
-        course.nodes[node as usize].phase == 0
-            && course.graph.row(node).iter().any(|edge| edge.target == Target::Accept.pack())
-    });
+    let (own, clock) = (&problem.limits[sum], &problem.limits[1 - sum]);
     // Such a sum may be at its bound at that moment, and below it ever after.
     let needs_open_start = !clock.strict && own.strict && own.bound.is_negative();
-    (pace.is_positive() && paces.all(|(other, _)| other == pace) && !stops_early && !needs_open_start)
-        .then(|| &clock.bound / pace)
+    problem.pace(1 - sum).filter(|pace| pace.is_positive() && !needs_open_start).map(|pace| &clock.bound / pace)
 }
 
 /// What one more stay, at one drift `v`, does to the terms of the cone `[g, h]`.

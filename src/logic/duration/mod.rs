@@ -13,14 +13,15 @@ mod problem;
 mod product;
 mod rescale;
 mod simplify;
+mod single;
 mod split;
 
 use std::sync::Arc;
 
 pub use condition::Condition;
+pub use course::Course;
 #[cfg(test)]
 pub use course::Node;
-pub use course::{Course, Via};
 pub use lower::has_duration;
 pub use problem::{Limit, Problem, Test};
 pub use simplify::{DriftSign, Piece, Sum};

@@ -4,7 +4,8 @@ use std::cmp::Ordering;
 
 use num_traits::{Signed, Zero};
 
-use super::{Course, Limit, Problem, Test, Via};
+use super::course::Via;
+use super::{Course, Limit, Problem, Test};
 use crate::number::Rational;
 use crate::plan::Target;
 

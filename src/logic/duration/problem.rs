@@ -7,7 +7,7 @@ use crate::number::Rational;
 
 /// A run of `course` carries one sum for each of `limits`. Each starts at 0, and grows at its drift in the class of the
 /// current node. The value of a start is the probability that the run is accepted and passes the test.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Problem {
     /// Some accepted run visits each node. A run can go on for ever only under an invariant.
     pub course: Course,

@@ -129,30 +129,19 @@ impl<'a> Simplifier<'a> {
 
     /// If all sums are multiples of one, the condition is a step function of it: a signed sum of single limits and ties.
     fn add_final(&mut self, problem: Problem) {
-        let Some(factors) = multiples(&problem).filter(|factors| factors.len() > 1) else {
-            return match problem.limits.len() {
-                1 => self.add_single(true, problem),
-                _ => self.push(true, Piece::Problem(problem)),
-            };
-        };
-        let holds = |at: &Rational| problem.condition.holds(&|sum| problem.limits[sum].admits(&(at * &factors[sum])));
-        let mut steps: Vec<Rational> =
-            problem.limits.iter().zip(&factors).map(|(limit, by)| &limit.bound / by).collect();
-        steps.sort();
-        steps.dedup();
-        let (one, two) = (Rational::from_integer(1.into()), Rational::from_integer(2.into()));
-        let mut before = holds(&(&steps[0] - &one));
-        for (index, step) in steps.iter().enumerate() {
-            let after = holds(&steps.get(index + 1).map_or_else(|| step + &one, |next| (step + next) / &two));
-            let single = problem.single(0, Limit { bound: step.clone(), strict: holds(step) == after }, Test::Finally);
+        if problem.limits.len() == 1 {
+            return self.add_single(true, problem);
+        }
+        let Some(steps) = steps(&problem) else { return self.push(true, Piece::Problem(problem)) };
+        for (bound, [before, at, after]) in steps.iter().cloned() {
+            let single = problem.single(0, Limit { bound, strict: at == after }, Test::Finally);
             if before != after {
                 self.add_single(before, single);
-            } else if holds(step) != after {
+            } else if at != after {
                 self.push(!after, Piece::Plan(single.tied(0).plan()));
             }
-            before = after;
         }
-        if before {
+        if steps.last().is_some_and(|(_, [.., after])| *after) {
             self.push(true, Piece::Plan(problem.course.plan()));
         }
     }
@@ -210,6 +199,23 @@ fn positivity(problem: &Problem) -> Vec<Option<bool>> {
         }
     };
     problem.course.starts.iter().enumerate().map(judge).collect()
+}
+
+/// If all sums are multiples of the first: the values of it at which the condition may change, in order, each with
+/// whether the condition holds just before, at and just after it.
+pub(super) fn steps(problem: &Problem) -> Option<Vec<(Rational, [bool; 3])>> {
+    let factors = multiples(problem)?;
+    let holds = |at: &Rational| problem.condition.holds(&|sum| problem.limits[sum].admits(&(at * &factors[sum])));
+    let mut steps: Vec<Rational> = problem.limits.iter().zip(&factors).map(|(limit, by)| &limit.bound / by).collect();
+    steps.sort();
+    steps.dedup();
+    let (one, two) = (Rational::from_integer(1.into()), Rational::from_integer(2.into()));
+    let mut before = holds(&(&steps[0] - &one));
+    let around = |(index, step): (usize, &Rational)| {
+        let after = holds(&steps.get(index + 1).map_or_else(|| step + &one, |next| (step + next) / &two));
+        (step.clone(), [std::mem::replace(&mut before, after), holds(step), after])
+    };
+    Some(steps.iter().enumerate().map(around).collect())
 }
 
 /// The factors by which each sum is a multiple of the first, if there are such and none is 0.

@@ -1,22 +1,24 @@
 //! The rules that enclose the values of a plan, in natural numbers that count units of `2^-bits`.
 
-pub mod bands;
 mod extrapolation;
 mod linear;
 pub mod poisson;
 pub mod replay;
 mod squaring;
+pub mod strides;
 
 use malachite::base::num::arithmetic::traits::{AbsDiff, DivRound, SaturatingSub};
 use malachite::base::rounding_modes::RoundingMode::Ceiling;
 use malachite::{Natural, Rational};
 
+use super::Bounds;
 use super::format::{PlanEvidence, Vector};
 use super::number::{admitted, greatest, power_of_two, reserve, weights_below};
 use super::rule::{Checked, Rule};
 use crate::budget::Budget;
 use crate::plan::{Plan, Ports, Target};
 use replay::Replay;
+use strides::Strides;
 
 /// A plan, and the unit in which its values are counted.
 #[derive(Clone, Copy)]
@@ -65,11 +67,11 @@ impl Band {
     }
 }
 
-/// Fractions below and above the value of each start.
+/// Encloses the value of each start.
 ///
 /// The phases are evaluated as if each port were worth its guess. A run ends at no more than one port, so the starts
 /// are then off by no more than the guesses are.
-pub fn enclose(plan: &Plan, evidence: &PlanEvidence, budget: &Budget) -> Checked<Vec<[Rational; 2]>> {
+pub fn enclose(plan: &Plan, evidence: &PlanEvidence, budget: &Budget) -> Checked<Bounds> {
     let grid = Grid { plan, bits: admitted(evidence.bits)?, budget };
     reserve(plan.size() + plan.starts.len(), 2 * grid.bits)?;
     let (restarts, classes) = match &plan.ports {
@@ -131,8 +133,12 @@ impl Grid<'_> {
                 evidence.timed.get(index).ok_or_else(|| Rule::Format.broken("a timed phase has no entry"))?;
             let mut last = weights_below(phase.payoff.as_ref(), &self.scale(), size)?;
             last.iter_mut().zip(&phase.onward).for_each(|(last, next)| *last += exits.value(*next, &later.lows));
-            let band = if stepping.squarings == 0 {
-                let replay = Replay::new(self, phase, duration, greatest(&last).max(exits.greatest()), *stepping)?;
+            let ceiling = greatest(&last).max(exits.greatest());
+            let band = if stepping.strides > 0 {
+                let strides = Strides::new(self, phase, duration, ceiling, *stepping)?;
+                Band { lows: strides.run(last, exits, &wanted)?, width: strides.width }
+            } else if stepping.squarings == 0 {
+                let replay = Replay::new(self, phase, duration, ceiling, *stepping)?;
                 Band { lows: replay.run(&last, Some(exits), &wanted)?, width: replay.width }
             } else {
                 squaring::squaring(self, phase, duration, *stepping, (&last, exits), &wanted)?

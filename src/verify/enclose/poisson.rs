@@ -35,10 +35,15 @@ impl Poisson {
         let (first, end) = (mean + 1 - left.len() as u64, Natural::from(mean + right.len() as u64));
         let terms = left.iter().rev().chain(&right[1..]);
         let total = terms.clone().sum::<Natural>() + ((&end * &end) << 1u8);
-        let mut weights: Vec<Natural> = terms.map(|term| (term << digits) / &total).collect();
+        let weights = terms.map(|term| budget.check().map(|()| (term << digits) / &total));
+        let mut weights = weights.collect::<Result<Vec<Natural>, _>>()?;
         let zeros = weights.iter().take_while(|weight| **weight == 0).count();
         weights.retain(|weight| *weight > 0);
         Ok(Poisson { first: first + zeros as u64, weights })
+    }
+
+    pub fn weight(&self, step: u64) -> Natural {
+        step.checked_sub(self.first).and_then(|at| self.weights.get(at as usize)).cloned().unwrap_or_default()
     }
 
     /// One past the last step that has weight.

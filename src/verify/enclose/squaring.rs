@@ -7,7 +7,7 @@ use super::{Band, Exits, Grid};
 use crate::number::Real;
 use crate::plan::Phase;
 use crate::verify::format::Stepping;
-use crate::verify::number::{admitted, greatest, power_of_two, real, reserve};
+use crate::verify::number::{greatest, halved, reserve};
 use crate::verify::rule::{Checked, Rule};
 
 /// The map `v -> Ev + c` of a stretch of time, rounded down. The true `E` has rows that sum to at most 1.
@@ -47,7 +47,7 @@ pub fn squaring(
 ) -> Checked<Band> {
     let squarings = stepping.squarings;
     Rule::Squaring.require(squarings < grid.bits, || "it squares more often than it has bits")?;
-    let (size, part) = (last.len(), duration.mul(&real(&power_of_two(-(admitted(squarings)? as i64))))?);
+    let (size, part) = (last.len(), halved(duration, squarings)?);
     reserve(size.saturating_mul(size), grid.bits)?;
     let replay = Replay::new(grid, phase, &part, exits.greatest().max(grid.one()), stepping)?;
     let (all, zeros): (Vec<u32>, _) = ((0..size as u32).collect(), vec![Natural::default(); size]);

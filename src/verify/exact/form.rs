@@ -32,6 +32,17 @@ impl Parser<'_, '_> {
         self.rest.trim_start().strip_prefix(token).map(|rest| self.rest = rest).is_some()
     }
 
+    /// Accepts a name, unless the text goes on to a longer one or to a call.
+    fn accept_name(&mut self, name: &str) -> bool {
+        let goes_on = |rest: &str| rest.starts_with(|c: char| c.is_alphanumeric() || "_(".contains(c));
+        self.rest.trim_start().strip_prefix(name).is_some_and(|rest| !goes_on(rest)) && self.accept(name)
+    }
+
+    /// The name of [`ROOT`].
+    fn root(&self) -> &'static str {
+        if self.ring.time == Some("x") { "y" } else { "x" }
+    }
+
     fn expect(&mut self, token: &str) -> Checked<()> {
         Rule::Form.require(self.accept(token), || format!("expected `{token}` before `{:.20}`", self.rest))
     }
@@ -87,32 +98,48 @@ impl Parser<'_, '_> {
         self.expect(end).map(|()| numerator)
     }
 
+    /// The argument of an exponential, a sine or a cosine, divided by the time.
+    fn rate(&mut self) -> Checked<Element> {
+        let (mut rate, order) = (Element::default(), usize::from(self.ring.time.is_some()));
+        for (mut monomial, coefficient) in self.argument(")")?.0 {
+            let times = monomial.symbols.extract_if(.., |symbol| *symbol == Symbol::Time).count();
+            Rule::Form.require(times == order, || "an angle or an exponent is no multiple of the time")?;
+            rate.add_term(monomial, coefficient);
+        }
+        Ok(rate)
+    }
+
+    /// The symbol, to the power that may follow.
+    fn power(&mut self, symbol: Symbol) -> Checked<Element> {
+        let power = if self.accept("**") { self.natural()? } else { 1u8.into() };
+        let power = usize::try_from(&power).ok().filter(|power| limits::EXACT_ORDER.admit(*power as u64).is_ok());
+        Ok(Element::power(symbol, power.ok_or_else(|| Rule::Form.broken("a power is too high"))?))
+    }
+
     fn factor(&mut self) -> Checked<Fraction> {
         if self.accept("(") {
             let group = self.sum()?;
             return self.expect(")").map(|()| group);
         }
-        Ok(Fraction::from(if self.in_root_sum && self.accept("exp(x)") {
+        let (time, root) = (self.ring.time, self.root());
+        let growth = || time.map_or(format!("exp({root})"), |time| format!("exp({root}*{time})"));
+        Ok(Fraction::from(if self.in_root_sum && self.accept(&growth()) {
             Element::symbol(GROWTH)
-        } else if self.in_root_sum && self.accept("x") {
-            let power = if self.accept("**") { self.natural()? } else { 1u8.into() };
-            let power = usize::try_from(&power).ok().filter(|power| limits::EXACT_ORDER.admit(*power as u64).is_ok());
-            Element::term(
-                vec![ROOT; power.ok_or_else(|| Rule::Form.broken("a power is too high"))?],
-                0.into(),
-                1.into(),
-            )
+        } else if self.in_root_sum && self.accept_name(root) {
+            self.power(ROOT)?
+        } else if time.is_some_and(|time| self.accept_name(time)) {
+            self.power(Symbol::Time)?
         } else if self.accept("sqrt(") {
             let square = self.natural()?;
             self.expect(")").map(|()| Element::symbol(Symbol::SquareRoot(square)))?
         } else if self.accept("exp(") {
-            let mut surd = self.argument(")")?;
+            let mut surd = self.rate()?;
             let scale = Element::term(Vec::new(), surd.0.remove(&Monomial::default()).unwrap_or_default(), 1.into());
             let [mut sum, sinh] = self.even_and_odd(&surd, -1)?;
             sum.add_multiple(&1.into(), &sinh);
             self.ring.product(&scale, &sum)?
         } else if let Some(part) = ["cos(", "sin("].iter().position(|name| self.accept(name)) {
-            let angle = self.argument(")")?;
+            let angle = self.rate()?;
             self.even_and_odd(&angle, 1)?[part].clone()
         } else if !self.in_root_sum && self.accept("RootSum(") {
             self.root_sum()?
@@ -138,7 +165,7 @@ impl Parser<'_, '_> {
     fn root_sum(&mut self) -> Checked<Element> {
         self.in_root_sum = true;
         let polynomial = coefficients(&self.argument(",")?, &[])?;
-        self.expect("Lambda(x,")?;
+        self.expect(&format!("Lambda({},", self.root()))?;
         let body = self.sum()?;
         self.expect("))")?;
         self.in_root_sum = false;

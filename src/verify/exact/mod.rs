@@ -19,10 +19,23 @@ use crate::plan::Plan;
 use network::{Kind, Network, ONE, Row};
 use ring::{Element, Fraction, Ring, Symbol};
 
+/// What a term is to equal.
+#[derive(Clone, Copy)]
+pub struct Goal<'a> {
+    pub form: &'a str,
+    /// The variable of the form, by which every duration is multiplied.
+    pub time: Option<&'a str>,
+    /// Whether the claim says so. This is of use to a writer only.
+    pub is_claimed: bool,
+}
+
+impl Goal<'_> {
+    pub const TIE: Goal<'static> = Goal { form: "0", time: None, is_claimed: false };
+}
+
 /// A term as polynomials in unknowns, each of which is a start of a plan.
 pub struct Equation<'a> {
     ring: Ring<'a>,
-    budget: &'a Budget,
     /// In the order in which the term first names them.
     pub plans: Vec<Arc<Plan>>,
     /// The unknown of each plan and start.
@@ -31,9 +44,9 @@ pub struct Equation<'a> {
     sides: Vec<(Element, Element)>,
 }
 
-/// **Identity.** Succeeds only if the term has the value that `form` spells.
-pub fn identity(term: &Term, form: &str, evidence: &Identity, budget: &Budget) -> Checked<()> {
-    let mut equation = Equation::new(term, form, budget)?;
+/// **Identity.** Succeeds only if the term has the value that the goal spells.
+pub fn identity(term: &Term, goal: Goal, evidence: &Identity, budget: &Budget) -> Checked<()> {
+    let mut equation = Equation::new(term, goal, budget)?;
     let mut network = equation.network(&list(&evidence.scales, equation.plans.len())?)?;
     for partition in &evidence.partitions {
         network = network.quotient(partition, budget)?;
@@ -44,15 +57,10 @@ pub fn identity(term: &Term, form: &str, evidence: &Identity, budget: &Budget) -
 }
 
 impl<'a> Equation<'a> {
-    pub fn new(term: &Term, form: &str, budget: &'a Budget) -> Checked<Equation<'a>> {
-        let mut equation = Equation {
-            ring: Ring::new(budget),
-            budget,
-            plans: Vec::new(),
-            unknowns: HashMap::new(),
-            sides: Vec::new(),
-        };
-        let (term, form) = (equation.fraction(term)?, form::read(form, &mut equation.ring)?);
+    pub fn new(term: &Term, goal: Goal<'a>, budget: &'a Budget) -> Checked<Equation<'a>> {
+        let (plans, unknowns, sides) = Default::default();
+        let mut equation = Equation { ring: Ring::new(goal.time, budget), plans, unknowns, sides };
+        let (term, form) = (equation.fraction(term)?, form::read(goal.form, &mut equation.ring)?);
         equation.sides.push((term.numerator, form.denominator));
         if !form.numerator.0.is_empty() {
             equation.sides.push((term.denominator, form.numerator.scaled(&(-1).into())));
@@ -100,7 +108,7 @@ impl<'a> Equation<'a> {
     pub fn network(&self, scales: &[Rational]) -> Checked<Network> {
         Rule::Identity.require(scales.iter().all(|scale| *scale != 0), || "a plan is scaled by 0")?;
         let mut network = Network::default();
-        let starts = self.plans.iter().zip(scales).map(|(plan, scale)| network.add(plan, scale, self.budget));
+        let starts = self.plans.iter().zip(scales).map(|(plan, scale)| network.add(plan, scale, self.ring.budget));
         let (starts, mut outputs) = (starts.collect::<Checked<Vec<_>>>()?, vec![Row::new(); self.unknowns.len()]);
         self.unknowns.iter().for_each(|((plan, start), unknown)| outputs[*unknown].clone_from(&starts[*plan][*start]));
         if self.degree() <= 1 {

@@ -12,6 +12,8 @@ use crate::{limits, memory};
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Symbol {
     Unknown(usize),
+    /// An open time, by which all exponents and roots are then multiplied.
+    Time,
     SquareRoot(Natural),
     /// The sum of `g^power exp(g) / V'(g)` over the roots `g` of a polynomial `V` of the ring; of the residues, if
     /// roots repeat. The power is below the degree.
@@ -41,7 +43,9 @@ pub struct Fraction {
 pub struct Ring<'a> {
     /// Monic, each by its other coefficients from the constant up.
     polynomials: Vec<Vec<Rational>>,
-    budget: &'a Budget,
+    /// The name of [`Symbol::Time`], if the time is open and not 1.
+    pub time: Option<&'a str>,
+    pub budget: &'a Budget,
 }
 
 impl Element {
@@ -56,7 +60,11 @@ impl Element {
     }
 
     pub fn symbol(symbol: Symbol) -> Element {
-        Element::term(vec![symbol], 0.into(), 1.into())
+        Element::power(symbol, 1)
+    }
+
+    pub fn power(symbol: Symbol, exponent: usize) -> Element {
+        Element::term(vec![symbol; exponent], 0.into(), 1.into())
     }
 
     /// The coefficient of the product of these symbols and nothing else.
@@ -99,8 +107,8 @@ impl From<Element> for Fraction {
 }
 
 impl<'a> Ring<'a> {
-    pub fn new(budget: &'a Budget) -> Ring<'a> {
-        Ring { polynomials: Vec::new(), budget }
+    pub fn new(time: Option<&'a str>, budget: &'a Budget) -> Ring<'a> {
+        Ring { polynomials: Vec::new(), time, budget }
     }
 
     /// Fails once the time is up, or the elements come near to filling the memory.
@@ -191,7 +199,7 @@ impl<'a> Ring<'a> {
         self.times(x, Fraction { numerator: y.denominator, denominator: y.numerator })
     }
 
-    /// Whether the function `E(z)`, which has `exp(gz)` for each `exp(g)`, is 0. If so, the number `E(1)` is.
+    /// Whether the function `E(z)`, which has `exp(gz)` for each `exp(g)`, is 0. If so, it is 0 where `z` is the time.
     ///
     /// The derivative keeps the exponent of a monomial and the polynomials of its root sums. So `E` lies in a space that
     /// is closed under it, and by Cayley-Hamilton is 0 if as many derivatives vanish at 0 as the space has dimensions.
@@ -211,8 +219,8 @@ impl<'a> Ring<'a> {
         let dimensions = shapes.iter().map(|shape| shape.symbols.iter().map(degree).fold(1, usize::saturating_mul));
         let mut derivative = element.clone();
         for _ in 0..dimensions.fold(0, usize::saturating_add) {
-            if !self.at_zero(&derivative).0.is_empty() {
-                return Ok(false);
+            if derivative.0.is_empty() || !self.at_zero(&derivative).0.is_empty() {
+                return Ok(derivative.0.is_empty());
             }
             derivative = self.derivative(&derivative)?;
         }

@@ -124,7 +124,7 @@ fn timed(
 }
 
 /// **Modes.** The product `m` of the modes' polynomials, each once for each of its weights, and the first `deg m`
-/// derivatives at 1 of their sum `g`. It solves `m(d/dt) g = 0` by its shape, and must start with 0, ..., 0, 1.
+/// derivatives at the end of their sum `g`. It solves `m(d/dt) g = 0` by its shape, and must start with 0, ..., 0, 1.
 fn fundamental(modes: &[Mode], ring: &mut Ring) -> Checked<(Vec<Rational>, Vec<Element>)> {
     let (mut m, mut parts) = (vec![Rational::from(1)], Vec::new());
     for mode in modes {
@@ -151,13 +151,18 @@ fn fundamental(modes: &[Mode], ring: &mut Ring) -> Checked<(Vec<Rational>, Vec<E
         let start: Rational = parts.iter().filter_map(|(_, weights)| weights[0].last()).sum();
         Rule::Modes
             .require(start == u8::from(order + 1 == m.len()), || format!("derivative {} starts wrong", order - 1))?;
-        let mut at_one = Element::default();
+        let mut at_end = Element::default();
         for (polynomial, weights) in &mut parts {
-            let total = Vec::from_iter((0..polynomial.len()).map(|i| weights.iter().map(|weight| &weight[i]).sum()));
-            at_one.add_multiple(&1.into(), &ring.root_sum(polynomial, &total));
+            // At the time 1, all powers of it are one.
+            let together = if ring.time.is_some() { 1 } else { weights.len() };
+            for (power, weights) in weights.chunks(together).enumerate() {
+                let total = Vec::from_iter((0..polynomial.len()).map(|i| weights.iter().map(|own| &own[i]).sum()));
+                let sum = ring.root_sum(polynomial, &total);
+                ring.add_product(&mut at_end, &Element::power(Symbol::Time, power), &sum)?;
+            }
             differentiate(polynomial, weights);
         }
-        derivatives.push(at_one);
+        derivatives.push(at_end);
         ring.admit(&derivatives)?;
     }
     Ok((m, derivatives))

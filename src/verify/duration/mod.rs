@@ -1,40 +1,37 @@
 //! The probability of a path formula with duration constraints: a signed sum of plans, and of problems with one sum.
 
+mod bands;
+mod cones;
+mod convolution;
+mod lattice;
+mod problem;
+mod stage;
+
 use std::cell::RefCell;
 use std::cmp::Ordering;
 use std::sync::Arc;
 
-use malachite::Rational;
-
-use super::enclose::bands::bands;
 use super::evaluate::Evaluator;
 use super::format::Resolution;
 use super::measure::Mix;
-use super::number::reserve;
 use super::range::{End, Range};
 use super::rule::{Checked, Rule};
 use super::term::Term;
 use super::value::{Arithmetic, Value};
 use crate::budget::Stop;
 use crate::graph::Graph;
-use crate::logic::duration::levels::Levels;
-use crate::logic::duration::{self, Condition, Durations, Piece, Problem, Test};
+use crate::logic::duration::{self, Durations, Piece};
 use crate::logic::path::Shape;
 use crate::logic::reward::split_signs;
 use crate::logic::truth::Truth;
-use crate::model::expr::Operator;
 use crate::number::{Real, Weights};
 use crate::plan::{Plan, Ports, Recurrent, Scale, Target};
+pub use problem::has_bands;
 
 /// The probability of an event from each start, and whether it is positive, where the graph tells.
 pub struct Event {
     values: Vec<Value>,
     is_positive: Vec<Option<bool>>,
-}
-
-/// Whether a rule encloses the problem: it has one sum, which changes in the first phase only.
-pub fn has_rule(problem: &Problem) -> bool {
-    problem.limits.len() == 1 && problem.condition == Condition::Holds(0) && problem.last_phase() == 0
 }
 
 impl Evaluator<'_> {
@@ -50,14 +47,7 @@ impl Evaluator<'_> {
                 evaluator.drift_sign(rates, graph, drifts).map_err(|reason| Stop::unable(rejection.insert(reason)))
             });
             let sum = shared.into_inner().1.map_or_else(|| Ok(sum?), Err)?;
-            let mut values = vec![Value::ZERO; starts.len()];
-            for (is_added, piece) in sum.pieces.into_iter().filter(|_| is_needed) {
-                let arithmetic = self.arithmetic;
-                for (total, value) in values.iter_mut().zip(self.piece(piece)?) {
-                    let value = if is_added { value } else { arithmetic.unary(Operator::Negate, &value) };
-                    *total = arithmetic.binary(Operator::Add, total, &value);
-                }
-            }
+            let values = self.sum(if is_needed { sum.pieces } else { Vec::new() }, starts.len())?;
             Checked::Ok(Event { values, is_positive: sum.is_positive })
         };
         Ok([
@@ -72,8 +62,17 @@ impl Evaluator<'_> {
         let classes = [gain, loss.ok_or_else(unsettled)?].map(|earning| Recurrent { graph: graph.clone(), earning });
         let (ports, starts) = (Ports::Averages(classes.into()), vec![Target::Port(0), Target::Port(1)]);
         let means = self.starts(Plan { rates: rates.clone(), phases: Vec::new(), ports, starts }, Scale::Reward)?;
-        let net = self.arithmetic.binary(Operator::Add, &means[0], &self.arithmetic.unary(Operator::Negate, &means[1]));
-        self.sign(net)?.ok_or_else(unsettled)
+        self.sign(self.arithmetic.minus(&means[0], &means[1]))?.ok_or_else(unsettled)
+    }
+
+    fn sum(&mut self, pieces: Vec<(bool, Piece)>, starts: usize) -> Checked<Vec<Value>> {
+        let (mut totals, arithmetic) = (vec![Value::ZERO; starts], self.arithmetic);
+        for (is_added, piece) in pieces {
+            for (total, value) in totals.iter_mut().zip(self.piece(piece)?) {
+                *total = if is_added { arithmetic.plus(total, &value) } else { arithmetic.minus(total, &value) };
+            }
+        }
+        Ok(totals)
     }
 
     fn piece(&mut self, piece: Piece) -> Checked<Vec<Value>> {
@@ -85,62 +84,17 @@ impl Evaluator<'_> {
             }
             Piece::Problem(problem) => problem,
         };
-        let bounds = match self.oracle.resolves(&problem)?.filter(|_| has_rule(&problem)) {
-            Some(Resolution::Digits(digits)) if problem.horizon().is_some() => self.timed(&problem, digits)?,
-            Some(Resolution::Levels(levels)) if problem.horizon().is_none() => self.levels(&problem, levels)?,
-            Some(_) => return Err(Rule::Format.broken("a duration has evidence of the wrong kind")),
-            None => vec![[0.into(), 1.into()]; problem.course.starts.len()],
+        let starts = &problem.course.starts;
+        let bounds = match self.oracle.resolves(&problem)? {
+            Some(Resolution::Parts) if let Some(parts) = problem.parts() => return self.sum(parts, starts.len()),
+            Some(resolution) => self.bounds(&problem, &resolution)?,
+            None => vec![[0.into(), 1.into()]; starts.len()],
         };
         let value = |(start, bounds): (&Target, _)| match start {
             Target::Node(_) => Value::Within(Range::closed(bounds), Term::Opaque),
             end => Value::Exact(i64::from(*end == Target::Accept && problem.passes_at_once()).into()),
         };
-        Ok(problem.course.starts.iter().zip(bounds).map(value).collect())
-    }
-
-    fn probabilities(&mut self, plan: Plan) -> Checked<Vec<[Rational; 2]>> {
-        let arithmetic = self.arithmetic;
-        let ends = |value: &Value| Some(arithmetic.range(value)?.ends()?.map(Rational::clone));
-        Ok(self
-            .starts(plan, Scale::Probability)?
-            .iter()
-            .map(|value| ends(value).unwrap_or([0.into(), 1.into()]))
-            .collect())
-    }
-
-    /// A value is a mean of the payoffs and 0, so it is no more uncertain than they are.
-    fn timed(&mut self, problem: &Problem, digits: u64) -> Checked<Vec<[Rational; 2]>> {
-        let first = problem.course.nodes.iter().zip(0..).filter(|(node, _)| node.phase == 0);
-        let (onward, nodes): (Vec<_>, Vec<u32>) =
-            first.map(|(node, index)| (node.onward.unwrap_or(Target::Reject), index)).unzip();
-        let later = self.probabilities(problem.course.plan_from(1, &onward))?;
-        let doubt = later.iter().map(|[low, high]| high - low).max().unwrap_or_default();
-        let payoffs = Vec::from_iter(later.into_iter().map(|[low, _]| low));
-        let bounds = bands(problem, (&nodes, &payoffs), digits, self.problem.budget)?;
-        Ok(bounds.into_iter().map(|[low, high]| [low, high + &doubt]).collect())
-    }
-
-    /// **Levels.** Plans that follow finitely many levels bound the value; see "Levels" in proofs/durations.md.
-    fn levels(&mut self, problem: &Problem, count: u64) -> Checked<Vec<[Rational; 2]>> {
-        let course = &problem.course;
-        let size = (course.graph.edges().len() + course.len() + course.starts.len())
-            .saturating_mul(count.saturating_add(2) as usize);
-        Rule::Levels.require(count > 0 && size < 1 << 29, || "there are no levels, or too many")?;
-        reserve(size, 0)?;
-        let (levels, count) = (Levels::new(problem)?, count as i64);
-        if problem.test == Test::Finally {
-            let least = self.probabilities(levels.final_plan(count, count, Target::Reject))?;
-            let most = self.probabilities(levels.final_plan(count, count, Target::Accept))?;
-            return Ok(least.into_iter().zip(most).map(|([low, _], [_, high])| [low, high]).collect());
-        }
-        let fall =
-            self.probabilities(levels.fall_plan(count))?.into_iter().map(|[_, high]| high).max().unwrap_or_default();
-        let odds = if &fall << 1u8 < 1 { &fall / (Rational::from(1) - &fall) } else { 1.into() };
-        let error = &odds * &odds;
-        let widened = |[low, high]: [Rational; 2]| {
-            if problem.test == Test::Always { [low - &error, high] } else { [low, high + &error] }
-        };
-        Ok(self.probabilities(levels.invariant_plan(count))?.into_iter().map(widened).collect())
+        Ok(starts.iter().zip(bounds).map(value).collect())
     }
 }
 
