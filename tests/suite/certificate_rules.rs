@@ -4,7 +4,7 @@ use fastrand::Rng;
 use serde_json::{Value, json};
 
 use crate::certificates::{Desk, REPAIR, SUM, WATCHDOG};
-use crate::common::{bounds, check_with, number, options, study};
+use crate::common::{bounds, check_with, number, options, run, study};
 use crate::mutation::{mutated, seeds};
 use crate::random::{Chain, Condition};
 

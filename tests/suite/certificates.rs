@@ -202,7 +202,7 @@ fn functions_of_an_open_time_are_certified() {
     }
     desk.assert_certified(&["models/gallery/erlang.sm", "--const", "K=3", "--exact"], "P=? [ F<=t \"done\" ]");
     desk.assert_certified(&["models/gallery/golden.sm", "--exact"], "P=? [ F<=t \"goal\" ]");
-    desk.assert_certified(&["models/gallery/cycle.sm", &times, "--exact"], "P=? [ F[x,x] \"home\" ]");
+    desk.assert_certified(&["models/gallery/cycle.sm", "--exact"], "P=? [ F[t,t] \"home\" ]");
 }
 
 #[test]

@@ -106,9 +106,8 @@ impl Cones<'_> {
         let rays = second.cuts.iter().map(|cut| vector(0, rational_of(cut), one.clone()));
         let rays = Vec::from_iter(rays.chain([vector(0, one.clone(), zero.clone())]));
         let bands = Vec::from_iter(rays.array_windows().map(|[h, g]| (fan.cone(g, h), self.ball(&area(g, h)))));
-        while fan.rules.len() < fan.len() {
-            first.budget.check()?;
-            fan.grow();
+        for _ in 0..events {
+            (fan.rules.len()..fan.len()).try_for_each(|_| first.budget.check().map(|()| fan.grow()))?;
         }
         reserve((fan.len() * drifts.len()).saturating_mul(events * events / 2), first.digits)?;
         let in_balls = |rules: &Vec<Rule<_>>| Vec::from_iter(rules.iter().map(|rule| rule.map(|own| self.ball(own))));
