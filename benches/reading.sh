@@ -11,7 +11,11 @@ prism() {
         for (i = 0; i < n; i++) printf "const double r%d = %d/7; label \"l%d\" = s=%d;\n", i, i + 1, i, i
         print "module m s : [0.." n "];"
         for (i = 0; i < n; i++) printf "[] s=%d -> r%d : (s\047=s+1) + 1 : (s\047=0);\n", i, i
-        print "endmodule" }'
+        printf "endmodule label \"even\" = false"
+        for (i = 0; i < n; i += 2) printf " | s=%d", i
+        print "; rewards"
+        for (i = 0; i < n; i++) printf "s=%d : %d;\n", i, i
+        print "endrewards" }'
 }
 
 jani() {
@@ -64,7 +68,8 @@ row() {
 }
 
 header '| input | n | at n | at 10 n |'
-row 'PRISM: a command, a constant and a label for each of n states' prism "$size" sm info
+row 'PRISM: a command, a constant, a label and a reward for each of n states' prism "$size" sm \
+    check -p 'filter(count, "even")' -p 'filter(sum, R=? [ I=0 ])'
 row 'JANI: n locations and edges' jani "$size" jani info
 row 'DRN: n states' exported $((10 * size)) drn info
 row 'explicit: n states' exported $((10 * size)) pexp info

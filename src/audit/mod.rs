@@ -10,7 +10,7 @@ pub use judge::Outcome;
 
 use crate::error::{Cause, Error, Result};
 use crate::model::Scope;
-use crate::number::{Rational, Real};
+use crate::number::{Rational, Real, parse_rational};
 use crate::report::Answer;
 use crate::source::Source;
 use crate::study::sweep::Point;
@@ -33,6 +33,15 @@ pub struct Audit<'a> {
 
 fn value(text: &str, scope: &Scope) -> Result<Real> {
     scope.resolve(&parse_expression(&Source::new("<constant>", text))?)?.constant_value("a result")
+}
+
+/// The constants of a claim that are written as numbers, by which most claims are told apart with no scope.
+fn plain_constants(claim: &Claim) -> Vec<(&str, Real)> {
+    claim.constants.iter().filter_map(|(name, text)| Some((name.as_str(), parse_rational(text).ok()?.into()))).collect()
+}
+
+fn differ(these: &[(&str, Real)], those: &[(&str, Real)]) -> bool {
+    these.iter().any(|(name, value)| those.iter().any(|(other, other_value)| name == other && value != other_value))
 }
 
 impl Audit<'_> {
@@ -59,6 +68,7 @@ impl Audit<'_> {
     /// property that hold, only the one that names the most constants counts, and of equals the last.
     pub fn applicable(&self, claims: &[Claim], point: &Point, overriding: bool) -> Result<Vec<Claim>> {
         let (mut applicable, mut rivals) = (Vec::new(), HashMap::<_, Vec<usize>>::new());
+        let plain: Vec<_> = claims.iter().map(plain_constants).collect();
         for (index, claim) in claims.iter().enumerate().filter(|_| overriding) {
             rivals.entry(claim.property.span.start).or_default().push(index);
         }
@@ -66,6 +76,7 @@ impl Audit<'_> {
             let Some(constants) = self.extended(point, claim)? else { continue };
             let overrides = |place: &usize| {
                 (claims[*place].constants.len(), *place) > (claim.constants.len(), index)
+                    && !differ(&plain[index], &plain[*place])
                     && self.extended(&constants, &claims[*place]).is_ok_and(|own| own.as_ref() == Some(&constants))
             };
             if !rivals.get(&claim.property.span.start).is_some_and(|rivals| rivals.iter().any(overrides)) {

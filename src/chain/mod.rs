@@ -1,7 +1,6 @@
 //! The Markov chain of a model: its reachable states, in the order of their values, with exact rates.
 
 mod explore;
-mod index;
 mod initial;
 mod layout;
 mod memo;

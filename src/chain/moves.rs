@@ -7,11 +7,11 @@ use std::ops::Range;
 use hashbrown::HashMap;
 use smallvec::{SmallVec, smallvec};
 
-use super::index::{Index, add_requirements};
 use super::layout::Layout;
 use super::memo::{DIRECT_BITS, Memo};
 use crate::error::{Error, Result};
 use crate::limits;
+use crate::model::index::{Index, add_requirements};
 use crate::model::{Command, Model, Rule, Update};
 use crate::number::{Real, Table};
 

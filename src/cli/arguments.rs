@@ -63,8 +63,8 @@ pub struct ModelFlags {
     #[arg(long = "const", value_name = "N=2,T=0:0.5:10")]
     pub constants: Vec<String>,
     /// The most states in a chain or a product [default: 200 million; fewer if the model looks infinite]
-    #[arg(long, value_name = "N", value_parser = count)]
-    pub max_states: Option<u64>,
+    #[arg(long, value_name = "N", value_parser = states)]
+    pub max_states: Option<usize>,
     /// Time for each property [default: none for the first enclosure, then 60]
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     pub time_limit: Option<Duration>,
@@ -95,9 +95,8 @@ impl ModelFlags {
 
     /// The options, without the constants.
     pub fn options(&self, terminal: &Terminal) -> Options {
-        let max_states = self.max_states.map(|count| usize::try_from(count).unwrap_or(usize::MAX));
         Options {
-            max_states,
+            max_states: self.max_states,
             time_limit: self.time_limit,
             interrupt: terminal.interrupt(),
             progress: terminal.progress(),
@@ -112,7 +111,11 @@ pub fn number(text: &str) -> std::result::Result<Rational, String> {
     })
 }
 
-pub fn count(text: &str) -> std::result::Result<u64, String> {
+pub fn states(text: &str) -> std::result::Result<usize, String> {
+    count(text).map(|count| usize::try_from(count).unwrap_or(usize::MAX))
+}
+
+fn count(text: &str) -> std::result::Result<u64, String> {
     let number = number(text)?;
     number
         .to_u64()

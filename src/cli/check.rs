@@ -4,8 +4,8 @@ use std::path::PathBuf;
 
 use super::Status;
 use super::arguments::ModelFlags;
+use super::destination::Destination;
 use super::terminal::Terminal;
-use super::verify::Destination;
 use crate::error::{Error, Result};
 use crate::output::write_whole;
 use crate::report::csv::Table;

@@ -4,6 +4,7 @@ mod arguments;
 mod audit;
 mod check;
 mod completions;
+mod destination;
 mod export;
 mod info;
 mod terminal;

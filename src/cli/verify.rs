@@ -1,4 +1,4 @@
-//! `lindemann verify`, and the files that `check --certificate` writes.
+//! `lindemann verify`.
 
 use std::path::{Path, PathBuf};
 use std::sync::mpsc;
@@ -7,14 +7,13 @@ use std::time::Duration;
 use sha2::{Digest, Sha256};
 
 use super::Status;
-use super::arguments::{count, seconds};
+use super::arguments::{seconds, states};
 use super::terminal::Terminal;
 use crate::budget::{Budget, Stop};
-use crate::error::{Error, Result};
+use crate::error::{Cause, Error, Result};
 use crate::formats::read_model;
 use crate::memory;
-use crate::output::write_whole;
-use crate::report::{Answer, text};
+use crate::report::text;
 use crate::source::Source;
 use crate::verify::format::{Certificate, Claim, Text};
 use crate::verify::rule::{Checked, Rejection};
@@ -23,7 +22,7 @@ const AFTER_HELP: &str = "Examples:
   lindemann check models/repair.sm --const N=4 -p 'P<0.01 [ F<=100 \"down\" ]' --certificate safe.json
   lindemann verify safe.json --model models/repair.sm
 
-Exit codes: 0 every claim is proved; 1 a certificate is rejected; 2 a file is missing.";
+Exit codes: 0 every claim is proved; 1 a certificate is rejected; 2 a file is missing; 3 interrupted.";
 
 #[derive(clap::Args)]
 #[command(after_help = AFTER_HELP)]
@@ -35,8 +34,8 @@ pub struct Flags {
     #[arg(long, value_name = "FILE")]
     model: Option<PathBuf>,
     /// The most states in a chain or a product [default: 200 million; fewer if the model looks infinite]
-    #[arg(long, value_name = "N", value_parser = count)]
-    max_states: Option<u64>,
+    #[arg(long, value_name = "N", value_parser = states)]
+    max_states: Option<usize>,
     /// Reject a certificate that takes longer than this
     #[arg(long, value_name = "SECONDS", value_parser = seconds, default_value = "600")]
     time_limit: Duration,
@@ -52,6 +51,9 @@ pub fn run(flags: &Flags, terminal: &Terminal) -> Result<Status> {
         };
         match watched(flags.time_limit, &reject, || flags.verify(path, model.as_deref(), &budget)) {
             Ok(report) => terminal.print(&report)?,
+            Err(Rejection::Unchecked(error)) if *error.cause() == Cause::Stopped(Stop::Interrupted) => {
+                return Err(error);
+            }
             Err(rejection) => {
                 status = Status::Failed;
                 reject(rejection);
@@ -100,7 +102,7 @@ impl Flags {
     fn verify(&self, path: &Path, model: Option<&[Source]>, budget: &Budget) -> Checked<String> {
         let certificate = Certificate::parse(Source::read(path)?.text())?;
         model.map_or(Ok(()), |model| certificate.is_about(model))?;
-        let states = certificate.verify(self.max_states.map(|count| count.try_into().unwrap_or(usize::MAX)), budget)?;
+        let states = certificate.verify(self.max_states, budget)?;
         Ok(report(&certificate, states))
     }
 }
@@ -145,49 +147,4 @@ fn report(certificate: &Certificate, states: usize) -> String {
     );
     let details = text::table(rows.into_iter().map(|(key, value)| (key, printable(&value))), "  ", 10);
     format!("proved  {}\n{details}", printable(&in_words(&certificate.claim)))
-}
-
-/// Where `check` puts its certificates: one file, or a folder of numbered ones.
-pub struct Destination<'a> {
-    path: &'a Path,
-    /// The digits in the number of a file; `None` for a single file.
-    digits: Option<usize>,
-    written: usize,
-}
-
-impl<'a> Destination<'a> {
-    pub fn new(path: &'a Path, answers: usize) -> Result<Destination<'a>> {
-        let is_folder = answers > 1 || path.is_dir() || path.to_string_lossy().ends_with(std::path::is_separator);
-        if is_folder {
-            std::fs::create_dir_all(path).map_err(|error| {
-                Error::new(format!("cannot make the folder {}: {error}", path.display()))
-                    .hint("several answers give one certificate each, in a folder")
-            })?;
-        }
-        Ok(Destination { path, digits: is_folder.then(|| answers.to_string().len()), written: 0 })
-    }
-
-    /// Writes the certificate of the next answer, or tells why there is none.
-    pub fn write(&mut self, answer: &Answer) -> Result<()> {
-        /// In a folder, a certificate of more bytes is gzipped.
-        const LARGE: usize = 1 << 20;
-        self.written += 1;
-        let text = answer
-            .certificate
-            .as_ref()
-            .map_or(Err("the answer is unknown"), |text| text.as_deref().map_err(String::as_str));
-        let text = text.map_err(|reason| Stop::unable(format!("no certificate for {}: {reason}", answer.property)))?;
-        let path = self.digits.map_or(self.path.into(), |digits| {
-            let plain = |name: &String| {
-                name.chars().take(60).map(|c| if c.is_alphanumeric() { c } else { '_' }).collect::<String>()
-            };
-            let name = answer.name.as_ref().map_or(String::new(), |name| format!("-{}", plain(name)));
-            self.path.join(format!(
-                "{:0digits$}{name}.json{}",
-                self.written,
-                if text.len() > LARGE { ".gz" } else { "" }
-            ))
-        });
-        write_whole(&path, |output| output.write_all(text.as_bytes()))
-    }
 }

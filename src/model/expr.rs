@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::Column;
+use super::index::Index;
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::number::{NumberError, Real};
@@ -20,6 +21,8 @@ struct Node {
     span: Span,
     size: u64,
     depth: u64,
+    /// Finds the operands that may be other than false or 0.
+    index: Option<Box<Index>>,
 }
 
 #[derive(PartialEq)]
@@ -45,7 +48,7 @@ pub const LEVELS_PER_BRACKET: u64 = 5;
 
 impl Expr {
     fn leaf(kind: Kind, value_type: Type, span: &Span) -> Expr {
-        Expr(Arc::new(Node { kind, value_type, span: span.clone(), size: 1, depth: 1 }))
+        Expr(Arc::new(Node { kind, value_type, span: span.clone(), size: 1, depth: 1, index: None }))
     }
 
     pub fn constant(value: Real, value_type: Type, span: &Span) -> Expr {
@@ -83,8 +86,9 @@ impl Expr {
             span.error(format!("with its formulas expanded, this is too large or too deep: {refusal}"))
         })?;
         let is_constant = operands.iter().all(|operand| operand.as_constant().is_some());
-        let expr =
-            Expr(Arc::new(Node { kind: Kind::Apply(operator, operands), value_type, span: span.clone(), size, depth }));
+        let index = Index::of_terms(operator, &operands).map(Box::new);
+        let kind = Kind::Apply(operator, operands);
+        let expr = Expr(Arc::new(Node { kind, value_type, span: span.clone(), size, depth, index }));
         Ok(match is_constant.then(|| expr.evaluate(&[])) {
             Some(Ok(value)) => Expr::constant(value, value_type, span),
             _ => expr,
@@ -142,6 +146,9 @@ impl Expr {
     pub fn holds(&self, state: &[i64]) -> Result<bool> {
         let Kind::Apply(operator, operands) = self.kind() else { return Ok(!self.evaluate(state)?.is_zero()) };
         match operator {
+            Operator::Or if let Some(index) = &self.0.index => {
+                index.candidates(state).try_fold(false, |any, term| Ok(any || operands[term].holds(state)?))
+            }
             Operator::And | Operator::Or => {
                 let decisive = *operator == Operator::Or;
                 for operand in operands {
@@ -186,6 +193,10 @@ impl Expr {
         }
         if self.value_type() == Type::Bool {
             return Ok(i64::from(self.holds(state)?).into());
+        }
+        if let Some(index) = &self.0.index {
+            let add = |sum: Real, term: usize| sum.add(&operands[term].evaluate(state)?).map_err(fault);
+            return index.candidates(state).try_fold(Real::ZERO, add);
         }
         let first = operands[0].evaluate(state)?;
         if operands.len() == 1 {

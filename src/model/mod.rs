@@ -3,6 +3,7 @@
 mod checks;
 mod compose;
 pub mod expr;
+pub mod index;
 mod listing;
 mod prism;
 pub mod scope;

@@ -187,3 +187,19 @@ fn long_flat_expressions_and_the_deepest_nesting_are_fine() {
     let deep = format!("{}s=1{}", "P>0.5 [ F<=1 ".repeat(60), " ]".repeat(60));
     assert_eq!(check(STEP, &deep).verdict, Some(Verdict::True));
 }
+
+#[test]
+fn labels_and_rewards_with_a_term_for_each_state_mean_what_their_formulas_mean() {
+    let terms = |term: fn(u32) -> String| (0..60).map(term).collect::<String>();
+    let listed = terms(|s| format!(" | {}=s & b", 2 * s));
+    let sum = terms(|s| format!(" + (s={s} & !b ? {s}/3 : 0) + (s={s} ? 0 : 1)"));
+    let model = "ctmc module m s : [0..59]; b : bool; [] s<59 -> 1 : (s'=s+1); [] true -> 1 : (b'=!b); endmodule";
+    for property in [
+        format!("filter(forall, (s>56{listed}) = (s>56 | mod(s,2)=0 & b))"),
+        format!("filter(forall, s{sum} = s + (b ? 0 : s/3) + 59)"),
+    ] {
+        assert_eq!(check(model, &property).verdict, Some(lindemann::Verdict::True), "{property}");
+    }
+    let faulty = format!("filter(forall, false{})", terms(|s| format!(" | 1/s>0 & s={}", s + 1)));
+    assert!(refusal(model, &faulty).contains("division by zero"));
+}

@@ -28,6 +28,8 @@ struct Composer<'a> {
     scope: &'a Scope<'a>,
     variables: &'a [Variable],
     indices: HashMap<&'a str, usize>,
+    /// The edges of each automaton and action.
+    edges: HashMap<(usize, Option<&'a str>), Vec<&'a Edge>>,
     rules: Vec<Rule>,
     actions: Vec<(String, Effect<'a>)>,
     action_numbers: HashMap<(String, Vec<(String, String)>), u32>,
@@ -43,7 +45,12 @@ impl Network {
         self.check_constants(scope)?;
         let (variables, starts): (Vec<_>, Vec<_>) =
             self.variables.iter().map(|variable| variable.resolve(scope)).collect::<Result<_>>()?;
+        let mut edges = HashMap::<_, Vec<_>>::new();
+        for (automaton, own) in self.automata.iter().enumerate() {
+            own.iter().for_each(|edge| edges.entry((automaton, edge.action.as_deref())).or_default().push(edge));
+        }
         let mut composer = Composer {
+            edges,
             network: self,
             scope,
             variables: &variables,
@@ -135,10 +142,10 @@ impl<'a> Composer<'a> {
         self.size.admit(self.scope.typed(expr, wanted)?, &expr.span)
     }
 
-    fn add(&mut self, synchronisation: &Synchronisation) -> Result<()> {
+    fn add(&mut self, synchronisation: &'a Synchronisation) -> Result<()> {
         let mut ways: Vec<(Effect, Vec<Arc<[Command]>>)> = vec![Default::default()];
         for (automaton, action) in &synchronisation.members {
-            let edges = self.network.automata[*automaton].iter().filter(|edge| edge.action == *action);
+            let edges = self.edges.get(&(*automaton, action.as_deref())).cloned().unwrap_or_default();
             let choices = self.commands(edges)?;
             self.size.grow((ways.len() * choices.len() * synchronisation.members.len()) as u64, &self.network.span)?;
             let pairs = ways.iter().flat_map(|way| choices.iter().map(move |choice| (way, choice)));
@@ -162,9 +169,9 @@ impl<'a> Composer<'a> {
     }
 
     /// The commands of the edges, grouped by their effect. A silent edge stands alone, and so reads few variables.
-    fn commands(&mut self, edges: impl Iterator<Item = &'a Edge>) -> Result<Vec<(Effect<'a>, Arc<[Command]>)>> {
+    fn commands(&mut self, edges: Vec<&'a Edge>) -> Result<Vec<(Effect<'a>, Arc<[Command]>)>> {
         let mut groups = BTreeMap::<_, (Effect, Vec<Command>)>::new();
-        for (index, edge) in edges.enumerate() {
+        for (index, edge) in edges.into_iter().enumerate() {
             let mut check = check_distribution(edge, self.scope)?;
             self.size.grow(check.as_ref().map_or(0, |check| check.rate.size()), &edge.span)?;
             let guard = self.typed(&edge.guard, Type::Bool)?;

@@ -1,9 +1,9 @@
-//! Finds the few guards that may hold among many, by a variable that they compare with a constant.
+//! Finds the few guards or terms that may count among many, by a variable that they compare with a constant.
 
 use hashbrown::HashMap;
 
-use crate::model::Expr;
-use crate::model::expr::{Kind, Operator, Relation};
+use super::expr::{Expr, Kind, Operator, Relation};
+use crate::number::Real;
 
 /// With no more items than this, trying each is as quick.
 const FEW: usize = 8;
@@ -30,7 +30,31 @@ pub fn add_requirements(guard: &Expr, found: &mut Vec<(usize, i64)>) {
     }
 }
 
+/// The `variable = value` that `term` tests first, and without which it is false or 0 and has no fault.
+fn leading_requirement(term: &Expr) -> Vec<(usize, i64)> {
+    let mut found = Vec::new();
+    match term.kind() {
+        Kind::Apply(Operator::And, parts) => found.extend(parts.iter().take(1).flat_map(leading_requirement)),
+        Kind::Apply(Operator::Cases, parts) => {
+            if let [condition, _, otherwise] = &parts[..]
+                && otherwise.as_constant().is_some_and(Real::is_zero)
+            {
+                found = leading_requirement(condition);
+            }
+        }
+        _ => add_requirements(term, &mut found),
+    }
+    found
+}
+
 impl Index {
+    /// For a long disjunction or sum with a term for each state, as labels and rewards often have.
+    pub fn of_terms(operator: Operator, terms: &[Expr]) -> Option<Index> {
+        let is_long = matches!(operator, Operator::Or | Operator::Add) && terms.len() > 4 * FEW;
+        let index = is_long.then(|| Index::new(&terms.iter().map(leading_requirement).collect::<Vec<_>>()));
+        index.filter(|index| matches!(index, Index::Split { .. }))
+    }
+
     /// `requirements` has those of each item.
     pub fn new(requirements: &[Vec<(usize, i64)>]) -> Index {
         Index::of((0..requirements.len() as u32).collect(), requirements, &[])
