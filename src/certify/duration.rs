@@ -42,6 +42,11 @@ fn common_measure(a: Rational, b: &Rational) -> Rational {
     Rational::new(a.numer().gcd(b.numer()), a.denom().lcm(b.denom()))
 }
 
+/// At least so many digits: all that one machine word holds, or two, if that is enough.
+fn in_words(digits: u64) -> u64 {
+    [ONE_WORD, TWO_WORDS].into_iter().find(|word| *word >= digits).unwrap_or(digits)
+}
+
 fn whole(count: u64) -> Rational {
     Rational::from_integer(count.into())
 }
@@ -63,10 +68,14 @@ impl Aim<'_> {
         let mut durations = Vec::from_iter(problem.course.durations.iter().take(problem.last_phase() + 1).cloned());
         let (horizon, running) = problem.horizon().is_none().then(|| self.horizon(problem)).transpose()?.unzip();
         durations.extend(horizon.clone());
-        let digits = TWO_WORDS.max(goal + self.smallness() + (64 << self.level));
+        let time: Rational = durations.iter().sum();
+        let mean = mean_steps(&problem.course.rates, &problem.course.graph, &time.into())?;
+        // The bands lose about the square of the number of events, and a convolution the square of that.
+        let lost = (2 * mean.significant_bits().max(6) + 8) * durations.len().min(2) as u64;
+        let digits = in_words(goal + self.smallness() + lost + (32 << self.level) - 32);
         let resolution = match self.depth_of_cones(problem) {
             _ if has_bands(problem) => Resolution::Digits(digits),
-            Some(depth) => self.cones(problem, durations.iter().sum(), depth)?,
+            Some(depth) => self.cones(&mean, depth)?,
             None => self.lattice(problem, sum, &durations),
         };
         // The cut takes from the value no more than the runs that outlast it.
@@ -100,10 +109,9 @@ impl Aim<'_> {
     }
 
     /// Terms cancel, by some bits for each event.
-    fn cones(&self, problem: &Problem, time: Rational, depth: u32) -> Checked<Resolution> {
-        let mean = mean_steps(&problem.course.rates, &problem.course.graph, &time.into())?;
+    fn cones(&self, mean: &Natural, depth: u32) -> Checked<Resolution> {
         let digits = u64::from(depth) + 64;
-        let poisson = Poisson::new(u32::try_from(&mean).unwrap_or(u32::MAX).into(), digits, self.budget)?;
+        let poisson = Poisson::new(u32::try_from(mean).unwrap_or(u32::MAX).into(), digits, self.budget)?;
         let (mut events, mut tail) = (poisson.end(), Natural::default());
         while tail.significant_bits() < digits - u64::from(depth) {
             events -= 1;
@@ -121,7 +129,7 @@ impl Aim<'_> {
         let cell = if unit.is_zero() { step.clone() } else { unit * &step };
         // The lattice itself is off by about `1 / steps`, and each step drops many moves.
         let kept = 3 * u64::from(steps.ilog2()) + 10 + self.smallness();
-        let digits = [ONE_WORD, TWO_WORDS].into_iter().find(|digits| *digits >= kept + 4).unwrap_or(kept + 4);
+        let digits = in_words(kept + 4);
         Resolution::Lattice { step: step.to_string(), cell: cell.to_string(), digits, negligible: digits - kept }
     }
 

@@ -3,6 +3,7 @@
 use std::fmt::Display;
 use std::ops::Range;
 
+use hashbrown::HashMap;
 use rug::ops::Pow;
 use rug::{Integer, Rational};
 
@@ -45,7 +46,8 @@ fn for_engine(term: &Term) -> Option<exact::Term> {
     })
 }
 
-pub fn find(term: &Term, goal: Goal, budget: &Budget) -> Checked<Identity> {
+/// `likely` is a guess at the denominator of the values, with which they are found in half the steps.
+pub fn find(term: &Term, goal: Goal, likely: &Integer, budget: &Budget) -> Checked<Identity> {
     let (equation, guard) = (Equation::new(term, goal, budget)?, Guard::new(budget));
     let (mut identity, mut network) = reduced(&equation, &vec![1.into(); equation.plans.len()], budget)?;
     // Plans that differ only in what they collect merge once their coefficients are moved there.
@@ -53,8 +55,9 @@ pub fn find(term: &Term, goal: Goal, budget: &Budget) -> Checked<Identity> {
         let superposed = reduced(&equation, &equation.leading_coefficients(), budget)?;
         (identity, network) = std::cmp::min_by_key((identity, network), superposed, |(_, network)| network.0.len());
     }
+    let likely = if equation.plans.len() == 1 { likely } else { Integer::ONE };
     let sources = [ONE].into_iter().chain(network.nodes(Kind::Restart));
-    identity.untimed = sources.map(|source| untimed(&network, source, &guard)).collect::<Result<_, _>>()?;
+    identity.untimed = sources.map(|source| untimed(&network, source, likely, &guard)).collect::<Result<_, _>>()?;
     identity.timed =
         network.timed_layers().into_iter().map(|nodes| modes(&network, nodes, &guard)).collect::<Result<_, _>>()?;
     Ok(identity)
@@ -73,7 +76,11 @@ fn reduced(equation: &Equation, scales: &[malachite::Rational], budget: &Budget)
     let (mut network, mut partitions, mut idle) = (equation.network(scales)?, Vec::new(), 0);
     for direction in [Direction::Forward, Direction::Backward].into_iter().cycle() {
         let (mut table, mut flow, mut jump) = (Table::default(), Graph::default(), Graph::default());
-        let mut edge = |(target, weight): &(usize, _)| Edge { target: *target as u32, rate: table.index(real(weight)) };
+        let mut indices = HashMap::new();
+        let mut edge = |(target, weight): &(usize, malachite::Rational)| {
+            let rate = *indices.entry(weight.clone()).or_insert_with(|| table.index(real(weight)));
+            Edge { target: *target as u32, rate }
+        };
         for node in &network.0 {
             flow.push_row(node.flow.iter().map(&mut edge));
             jump.push_row(node.jump.iter().map(&mut edge));
@@ -82,12 +89,11 @@ fn reduced(equation: &Equation, scales: &[malachite::Rational], budget: &Budget)
         let coarsest = kinds.refine(&[&flow, &jump], &table.into_values(), direction, budget)?;
         idle = if coarsest.count < network.0.len() { 0 } else { idle + 1 };
         match idle {
-            0 => partitions
-                .push(Partition { backward: direction == Direction::Backward, blocks: spaced(coarsest.block) }),
+            0 => network = network.merged(&Vec::from_iter(coarsest.block.iter().map(|block| *block as usize))),
             1 => continue,
             _ => break,
         }
-        network = network.quotient(&partitions[partitions.len() - 1], budget)?;
+        partitions.push(Partition { backward: direction == Direction::Backward, blocks: spaced(coarsest.block) });
     }
     Ok((Identity { scales: spaced(scales), partitions, ..Identity::default() }, network))
 }
@@ -111,7 +117,7 @@ fn solve(matrix: &[Row<Rational>], side: Vec<Rational>, guard: &Guard) -> Result
 }
 
 /// Values are kept over one denominator throughout, which spares the gcds of long fractions.
-fn untimed(network: &Network, source: usize, guard: &Guard) -> Result<Solution, Stop> {
+fn untimed(network: &Network, source: usize, likely: &Integer, guard: &Guard) -> Result<Solution, Stop> {
     let rows = |kind: Kind| network.0[network.nodes(kind)].iter();
     let matrix = |kind: Kind| Vec::from_iter(rows(kind).map(|node| inside(&node.flow, &network.nodes(kind))));
     let side = |kind: Kind, values: &[Rational]| rows(kind).map(|node| -outside(&node.flow, values)).collect();
@@ -125,9 +131,9 @@ fn untimed(network: &Network, source: usize, guard: &Guard) -> Result<Solution, 
         row.retain(|(target, _)| *target != first(node));
         row.insert(0, (first(node), (-1).into()));
     }
-    let earned = side(Kind::Recurrent, &[u8::from(source == ONE).into()]);
+    let earned = side(Kind::Recurrent, &[Rational::from(likely) * u8::from(source == ONE)]);
     let Quotients { numerators: mut biases, denominator: unit } = solve(&generator, earned, guard)?;
-    let worth = |node: usize| Rational::from(&unit) * u8::from(node == source);
+    let worth = |node: usize| Rational::from(&unit) * likely * u8::from(node == source);
     let mut values = vec![worth(ONE)];
     values.extend((0..biases.len()).map(|node| Rational::from(&biases[first(node) as usize])));
     firsts.iter().for_each(|first| biases[*first as usize] = Integer::new());
@@ -143,7 +149,7 @@ fn untimed(network: &Network, source: usize, guard: &Guard) -> Result<Solution, 
         .map(|value| whole(value, &scale))
         .chain(unbounded.numerators.into_iter().map(|value| value * &common));
     let (values, biases) = (spaced(values), spaced(biases.into_iter().map(|bias| bias * &scale)));
-    Ok(Solution { denominator: (unit * scale).to_string(), values, biases })
+    Ok(Solution { denominator: (unit * scale * likely).to_string(), values, biases })
 }
 
 /// The factors of a polynomial that annihilates the layer, whatever the values of the nodes outside it: it is the

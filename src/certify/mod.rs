@@ -15,6 +15,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use malachite::Rational;
+use rug::Integer;
 
 use crate::budget::Stop;
 use crate::decide::{Open, Setting, Work};
@@ -61,6 +62,8 @@ struct Prover<'a> {
     subjects: Vec<Subject>,
     solver: Solver,
     ties: Ties,
+    /// That of the claim, if it is a fraction, and else 1.
+    denominator: Integer,
     durations: Vec<Open>,
     /// Whether the outcome of a costly rule may be foreseen.
     may_foresee: bool,
@@ -98,7 +101,8 @@ impl Oracle for Prover<'_> {
             Ties::Certain if self.evidence.identities.is_empty() => true,
             _ => identity::is_zero(term, &mut self.solver, budget)?,
         };
-        let evidence = holds.then(|| identity::find(term, goal, budget)).transpose()?;
+        let likely = if goal.is_claimed { &self.denominator } else { Integer::ONE };
+        let evidence = holds.then(|| identity::find(term, goal, likely, budget)).transpose()?;
         Ok(self.evidence.identities.push_mut(evidence.map(Box::new)).is_some())
     }
 
@@ -206,6 +210,7 @@ impl Case<'_> {
         }
         let budget =
             &self.setting.refinement.map_or(self.setting.budget.clone(), |_| self.setting.budget.within(ALLOWANCE));
+        let fraction = claim.exact.as_ref().and_then(|exact| exact.parse::<rug::Rational>().ok());
         let prover = Prover {
             setting: Setting { budget, ..self.setting },
             goal: goal(&claim).max(self.setting.goal() + 10),
@@ -221,6 +226,7 @@ impl Case<'_> {
                 }
                 _ => Ties::Possible,
             },
+            denominator: fraction.map_or(1.into(), |fraction| fraction.into_numer_denom().1),
             durations: work.durations,
             may_foresee: true,
             has_foreseen: false,

@@ -32,7 +32,7 @@ struct Sum {
 enum Summand {
     /// With the plan's starts that each start is a mean of, if it is not just one of them.
     Plan(Part, Option<Vec<Vec<(usize, Real)>>>),
-    Open(Open),
+    Open(Box<Open>),
 }
 
 impl DurationValue {
@@ -68,7 +68,7 @@ impl DurationValue {
 
     pub fn into_problems(self) -> impl Iterator<Item = Open> {
         let terms = self.hit.terms.into_iter().chain(self.miss.terms);
-        terms.filter_map(|(_, summand)| if let Summand::Open(open) = summand { Some(open) } else { None })
+        terms.filter_map(|(_, summand)| if let Summand::Open(open) = summand { Some(*open) } else { None })
     }
 
     pub fn value(&self, mix: Mix) -> Value {
@@ -162,7 +162,7 @@ impl Summand {
         match piece {
             Piece::Plan(plan) => Summand::Plan(Part::new(plan, Scale::Probability), None),
             Piece::Mixture { plan, means } => Summand::Plan(Part::new(plan, Scale::Probability), Some(means)),
-            Piece::Problem(problem) => Summand::Open(Open::new(problem)),
+            Piece::Problem(problem) => Summand::Open(Box::new(Open::new(problem))),
         }
     }
 
@@ -173,7 +173,8 @@ impl Summand {
             Summand::Open(open) if open.matters(start) => {
                 open.values.get(start).cloned().unwrap_or_else(probabilities).into()
             }
-            Summand::Open(Open { problem, .. }) => {
+            Summand::Open(open) => {
+                let problem = &open.problem;
                 let is_accepted = problem.course.starts[start] == Target::Accept;
                 Value::Exact(i64::from(is_accepted && problem.passes_at_once()).into())
             }

@@ -7,7 +7,7 @@ use rayon::prelude::*;
 
 use super::bands::{Bands, Profile};
 use crate::logic::duration::Limit;
-use crate::verify::enclose::replay::{TWO_WORDS, Word};
+use crate::verify::enclose::replay::{ONE_WORD, TWO_WORDS, Word};
 use crate::verify::number::fraction;
 use crate::verify::rule::Checked;
 
@@ -40,7 +40,11 @@ impl Phases<'_> {
     /// A lower bound for each start, given what each row of the last phase is worth when it is over.
     pub fn lows(&self, payoffs: &[Natural]) -> Checked<Vec<Rational>> {
         let digits = self.last.stage.digits;
-        let lows = if digits == TWO_WORDS { self.run::<u128>(payoffs) } else { self.run::<Natural>(payoffs) };
+        let lows = match digits {
+            ONE_WORD => self.run::<u64>(payoffs),
+            TWO_WORDS => self.run::<u128>(payoffs),
+            _ => self.run::<Natural>(payoffs),
+        };
         Ok(lows?.into_iter().map(|low| Rational::from(low) >> digits).collect())
     }
 

@@ -184,34 +184,33 @@ impl Network {
     /// block are of one kind and send the same weight to each block; or, backward, receive the same weight from each.
     pub fn quotient(&self, partition: &Partition, budget: &Budget) -> Checked<Network> {
         let blocks: Vec<usize> = list(&partition.blocks, self.0.len())?;
-        let mut members: Vec<Vec<usize>> = Vec::new();
-        for (node, block) in blocks.iter().enumerate() {
-            Rule::Partition.require(*block <= members.len(), || "blocks are not numbered by their first members")?;
-            members.resize(members.len().max(block + 1), Vec::new());
-            members[*block].push(node);
-        }
-        let by_block = |rows: &mut dyn Iterator<Item = &Row>, share: &Rational| {
-            summed(rows.flatten().map(|(node, weight)| (blocks[*node], weight * share)))
-        };
-        let mean = |network: &Network, nodes: &[usize]| {
-            let (share, nodes) = (Rational::from_unsigneds(1, nodes.len()), nodes.iter().map(|node| &network.0[*node]));
-            (
-                by_block(&mut nodes.clone().map(|node| &node.flow), &share),
-                by_block(&mut nodes.map(|node| &node.jump), &share),
-            )
-        };
-        let transposed = partition.backward.then(|| self.transposed());
-        let signature = |node: usize| (self.0[node].kind, mean(transposed.as_ref().unwrap_or(self), &[node]));
-        let mut quotient = Vec::new();
-        for members in &members {
+        let (transposed, mut firsts) = (partition.backward.then(|| self.transposed()), Vec::new());
+        for (index, (node, block)) in transposed.as_ref().unwrap_or(self).0.iter().zip(&blocks).enumerate() {
             budget.check()?;
-            let first = signature(members[0]);
-            if let Some(other) = members[1..].iter().find(|other| signature(**other) != first) {
-                return Err(Rule::Partition.broken(format!("nodes {} and {other} are not bisimilar", members[0])));
+            Rule::Partition.require(*block <= firsts.len(), || "blocks are not numbered by their first members")?;
+            let by_block = |row: &Row| summed(row.iter().map(|(target, weight)| (blocks[*target], weight.clone())));
+            let signature = (node.kind, by_block(&node.flow), by_block(&node.jump));
+            match firsts.get(*block) {
+                Some((first, own)) => Rule::Partition
+                    .require(*own == signature, || format!("nodes {first} and {index} are not bisimilar"))?,
+                None => firsts.push((index, signature)),
             }
-            let (flow, jump) = mean(self, members);
-            quotient.push(Node { kind: first.0, flow, jump });
         }
-        Ok(Network(quotient).trimmed())
+        Ok(self.merged(&blocks))
+    }
+
+    /// The network of the blocks, which must be numbered by their first members.
+    pub fn merged(&self, blocks: &[usize]) -> Network {
+        let mut members = vec![Vec::new(); blocks.iter().max().map_or(0, |last| last + 1)];
+        self.0.iter().zip(blocks).for_each(|(node, block)| members[*block].push(node));
+        let mean = |members: &Vec<&Node>| {
+            let row = |row: fn(&Node) -> &Row| {
+                let entries = members.iter().flat_map(|node| row(node));
+                let sums = summed(entries.map(|(target, weight)| (blocks[*target], weight.clone())));
+                sums.into_iter().map(|(block, sum)| (block, sum / Rational::from(members.len()))).collect()
+            };
+            Node { kind: members[0].kind, flow: row(|node| &node.flow), jump: row(|node| &node.jump) }
+        };
+        Network(members.iter().map(mean).collect()).trimmed()
     }
 }
