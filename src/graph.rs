@@ -1,5 +1,7 @@
 //! Sparse directed graphs whose edges carry the index of a rate, and their strongly connected components.
 
+use rayon::prelude::*;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Edge {
     pub target: u32,
@@ -49,12 +51,40 @@ impl Graph {
         self.end_row();
     }
 
+    /// Adds a row for each of `nodes`, on all threads. `write` appends the edges of one to a list that may hold others'.
+    pub fn push_rows(&mut self, nodes: &[u32], write: impl Fn(u32, &mut Vec<Edge>) + Sync) {
+        const PART: usize = 2048;
+        let mut parts = vec![Graph::default(); nodes.len().div_ceil(PART).min(8 * rayon::current_num_threads())];
+        for batch in nodes.chunks(PART * parts.len().max(1)) {
+            let fill = |(part, nodes): (&mut Graph, &[u32])| {
+                for node in nodes {
+                    write(*node, &mut part.edges);
+                    part.end_row();
+                }
+            };
+            match batch.len() {
+                ..=PART => fill((&mut parts[0], batch)),
+                _ => parts.par_iter_mut().zip(batch.par_chunks(PART)).for_each(fill),
+            }
+            for part in &mut parts {
+                let before = self.edges.len() as u32;
+                self.offsets.extend(part.offsets.drain(1..).map(|end| before + end));
+                self.edges.append(&mut part.edges);
+            }
+        }
+    }
+
     pub fn len(&self) -> usize {
         self.offsets.len() - 1
     }
 
     pub fn edges(&self) -> &[Edge] {
         &self.edges
+    }
+
+    /// The most edges in a row.
+    pub fn degree(&self) -> usize {
+        self.rows().map(<[_]>::len).max().unwrap_or(0)
     }
 
     #[inline]
@@ -69,12 +99,14 @@ impl Graph {
     /// The graph whose node `k` is `order[k]` of this one, with each row sorted. `rank` is the inverse of `order`,
     /// and no edge may leave the nodes of `order`.
     pub fn renumbered(&self, order: &[u32], rank: &[u32]) -> Graph {
-        let mut graph = Graph::with_capacity(order.len(), order.iter().map(|old| self.row(*old).len()).sum());
-        for old in order {
-            let start = graph.edges.len();
-            graph.push_row(self.row(*old).iter().map(|edge| Edge { target: rank[edge.target as usize], ..*edge }));
-            graph.edges[start..].sort_unstable_by_key(|edge| u64::from(edge.target) << 32 | u64::from(edge.rate));
-        }
+        let own = || order.iter().map(|old| self.row(*old).len()).sum();
+        let mut graph =
+            Graph::with_capacity(order.len(), if order.len() == self.len() { self.edges.len() } else { own() });
+        graph.push_rows(order, |old, edges| {
+            let start = edges.len();
+            edges.extend(self.row(old).iter().map(|edge| Edge { target: rank[edge.target as usize], ..*edge }));
+            edges[start..].sort_unstable_by_key(|edge| u64::from(edge.target) << 32 | u64::from(edge.rate));
+        });
         graph
     }
 
@@ -102,22 +134,27 @@ impl Graph {
     }
 }
 
-/// Gives nodes the bits of their successors' marks, in a few sweeps up and down, and tells whether all then have `full`.
-/// That is common, and far quicker to find so than by a search. Successors outside `marks` are passed over.
+/// Gives nodes the bits of their successors' marks, in a few sweeps up and down, and tells whether each then has those of
+/// all that it can reach. That is common, and far quicker to find so than by a search. No mark has more than `full`.
+/// Successors outside `marks` are passed over.
 pub fn spread_quickly<I: Iterator<Item = u32>>(marks: &mut [u8], full: u8, successors: impl Fn(u32) -> I) -> bool {
     let mut lacking: Vec<u32> = (0..marks.len() as u32).filter(|node| marks[*node as usize] != full).collect();
     let mut allowance = 5 * marks.len();
-    while let Some(left) = allowance.checked_sub(lacking.len()).filter(|_| !lacking.is_empty()) {
-        allowance = left;
+    while let Some(left) = allowance.checked_sub(lacking.len()) {
+        let mut is_settled = true;
         lacking.retain(|node| {
-            let mark = successors(*node)
-                .fold(marks[*node as usize], |mark, next| mark | marks.get(next as usize).unwrap_or(&0));
-            marks[*node as usize] = mark;
+            let own = marks[*node as usize];
+            let mark = successors(*node).fold(own, |mark, next| mark | marks.get(next as usize).unwrap_or(&0));
+            (marks[*node as usize], is_settled) = (mark, is_settled && mark == own);
             mark != full
         });
+        if is_settled || lacking.is_empty() {
+            return true;
+        }
         lacking.reverse();
+        allowance = left;
     }
-    lacking.is_empty()
+    false
 }
 
 /// Strongly connected components, numbered so that every edge leads to the same or an earlier one.

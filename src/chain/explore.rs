@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
+use super::batch::{BATCH, Batch, Expander};
 use super::layout::Layout;
 use super::memo::Memo;
 use super::moves::Successors;
@@ -11,7 +12,7 @@ use super::store::Store;
 use super::{Chain, initial};
 use crate::budget::Budget;
 use crate::error::{Error, Result};
-use crate::graph::{Edge, Graph};
+use crate::graph::Graph;
 use crate::memory;
 use crate::model::{Expr, Initial, Model, Variable};
 
@@ -21,8 +22,8 @@ const DEFAULT_STATES: usize = 200_000_000;
 const SUSPECT: [(usize, i64); 2] = [(1 << 17, 10_000), (1 << 20, 32)];
 /// State numbers leave their top bit free.
 const MOST_STATES: usize = (1 << 31) - (1 << 24);
-/// Transitions are numbered in batches of about this many.
-const BATCH: usize = 2048;
+/// With fewer transitions in a batch, handing it to another thread costs more than it saves.
+const SHARED_BATCH: usize = 1024;
 
 struct Explorer<'a> {
     model: &'a Model,
@@ -63,14 +64,10 @@ impl Chain {
             next_suspicion,
         };
         let initial_count = explorer.add_initial_states()?;
-        let mut successors = Successors::new(&model, &layout);
-        // A constant width lets the compiler drop the loops over words.
-        let graph = match layout.words {
-            1 => explorer.search(&mut successors, settled, 1),
-            2 => explorer.search(&mut successors, settled, 2),
-            width => explorer.search(&mut successors, settled, width),
-        }?;
-        let (rates, actions) = successors.into_rates();
+        let settled = settled.map(|condition| (condition, Memo::new(&layout, &condition.support())));
+        let mut expander = Expander { successors: Successors::new(&model, &layout), layout: &layout, settled };
+        let graph = explorer.search(&mut expander)?;
+        let (rates, actions) = expander.successors.into_rates();
         let Store { packed, .. } = { explorer.store };
         let (packed, order) = sorted(packed, layout.words);
         let mut rank = vec![0; order.len()];
@@ -121,48 +118,26 @@ impl Explorer<'_> {
         Ok(self.store.len)
     }
 
-    #[inline(always)]
-    fn search(&mut self, successors: &mut Successors, settled: Option<&Expr>, width: usize) -> Result<Graph> {
-        let mut settled = settled.map(|condition| (condition, Memo::new(self.layout, &condition.support())));
-        let mut values = vec![0; self.model.variables.len()];
-        let mut graph = Graph::default();
-        let (mut targets, mut rates, mut numbers, mut ends) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
-        for batch in 1u64.. {
+    /// While one batch is numbered, the next is filled. The batches are the same on any number of threads.
+    fn search(&mut self, expander: &mut Expander) -> Result<Graph> {
+        let (width, mut graph) = (self.layout.words, Graph::default());
+        let (mut full, mut next, mut states) = (Batch::default(), Batch::default(), Vec::new());
+        for round in 1u64.. {
             if graph.len() == self.store.len {
                 break;
             }
-            for state in self.store.packed[graph.len() * width..].chunks_exact(width).take(BATCH) {
-                let is_settled = match &mut settled {
-                    // A fault in the condition is reported when the property itself is evaluated.
-                    Some((condition, memo)) => {
-                        memo.get_or_compute(state, || {
-                            self.layout.unpack(state, &mut values);
-                            Ok(condition.holds(&values).unwrap_or(false).into())
-                        })? != 0
-                    }
-                    None => false,
-                };
-                if !is_settled {
-                    successors.expand(state, width, &mut targets, &mut rates)?;
-                }
-                ends.push(rates.len());
-                if rates.len() >= BATCH {
-                    break;
-                }
-            }
-            self.store.number_all(&targets, width, &mut numbers);
-            let mut start = 0;
-            for end in ends.drain(..) {
-                graph.push_row(
-                    numbers[start..end].iter().zip(&rates[start..end]).map(|(&target, &rate)| Edge { target, rate }),
-                );
-                start = end;
-            }
-            targets.clear();
-            rates.clear();
-            numbers.clear();
+            // Taking at most half of the open states leaves work for both sides in the next round.
+            let (first, open) = (graph.len() + full.ends.len(), self.store.len - graph.len());
+            let count = (self.store.len - first).min(open.div_ceil(2)).min(BATCH / 2);
+            states.clear();
+            states.extend_from_slice(&self.store.packed[first * width..][..count * width]);
+            let is_shared = full.rates.len() >= SHARED_BATCH;
+            let mut fill = || expander.fill(&mut next, &states);
+            let mut number = || full.empty_into(&mut graph, &mut self.store, width);
+            if is_shared { rayon::join(number, fill).1 } else { (number(), fill()).1 }?;
+            std::mem::swap(&mut full, &mut next);
             self.check_size(graph.edges().len())?;
-            if batch % 64 == 0 {
+            if round % 16 == 0 {
                 self.budget.report(&format!("exploring: {} states", self.store.len), None)?;
             }
         }

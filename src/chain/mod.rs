@@ -1,5 +1,6 @@
 //! The Markov chain of a model: its reachable states, in the order of their values, with exact rates.
 
+mod batch;
 mod explore;
 mod initial;
 mod layout;
@@ -70,6 +71,7 @@ impl Chain {
         returns[self.initial[0] as usize] = 1;
         if self.initial.len() == 1
             && spread_quickly(&mut returns, 1, |state| self.graph.row(state).iter().map(|edge| edge.target))
+            && !returns.contains(&0)
         {
             return vec![self.states().collect()];
         }

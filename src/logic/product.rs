@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use hashbrown::HashMap;
+use hashbrown::{HashMap, HashSet};
 
 use super::determinism;
 use super::monitor::{Clock, Event, Letters, Monitor, Outcome, Progress};
@@ -90,7 +90,7 @@ pub fn probability(site: Site, path: &Path, shape: &Shape, truth: &[Vec<bool>]) 
     }
     product.explore(&starts, site, path)?;
     let durations = clock.instants.windows(2).map(|ends| ends[1].sub(&ends[0]).map_err(|fault| path.span.error(fault)));
-    let (plan, limits) = product.into_plan(&starts, durations.collect::<Result<_>>()?)?;
+    let (plan, limits) = product.into_plan(&starts, durations.collect::<Result<_>>()?);
     Ok(plan.reduced(Scale::Probability, |phase, node| limits[phase][node as usize]))
 }
 
@@ -113,7 +113,7 @@ impl Layer {
     }
 }
 
-impl Product<'_> {
+impl<'a> Product<'a> {
     fn follow(&mut self, before: &[Progress], event: Event, letter: u32) -> Result<Step> {
         let (progress, reset) = match self.monitor.step(before, event, letter)? {
             Outcome::Decided(verdict) => return Ok(Step::Decided(verdict)),
@@ -158,25 +158,24 @@ impl Product<'_> {
         Ok(*self.layers[layer as usize].steps[letter as usize * self.kinds + kind].insert(step))
     }
 
-    /// Visits each transition of `state` in `layer` with its step. A deadlock's loop has the rate after the chain's last.
+    /// The kind of event of each transition of `state`. A deadlock's loop has the rate after the chain's last.
     #[inline(always)]
-    fn jumps(&mut self, layer: u32, state: u32, mut visit: impl FnMut(&mut Self, Step, Edge)) -> Result<()> {
-        let chain = self.chain;
-        if chain.is_deadlock(state) {
-            let step = self.step(layer, DEADLOCK_LOOP, state)?;
-            visit(self, step, Edge { target: state, rate: chain.rates.len() as u32 });
-        }
-        for edge in chain.graph.row(state) {
-            let action = if self.kinds > FIRST_ACTION + 1 { chain.actions[edge.rate as usize] as usize } else { 0 };
-            let step = self.step(layer, FIRST_ACTION + action, edge.target)?;
-            visit(self, step, *edge);
-        }
-        Ok(())
+    fn jumps(&self, state: u32) -> impl Iterator<Item = (usize, Edge)> + use<'a> {
+        let (chain, reads_actions) = (self.chain, self.kinds > FIRST_ACTION + 1);
+        let action = move |edge: &Edge| if reads_actions { chain.actions[edge.rate as usize] as usize } else { 0 };
+        let idle =
+            chain.is_deadlock(state).then(|| (DEADLOCK_LOOP, Edge { target: state, rate: chain.rates.len() as u32 }));
+        chain.graph.row(state).iter().map(move |edge| (FIRST_ACTION + action(edge), *edge)).chain(idle)
     }
 
-    fn boundary(&mut self, layer: u32, state: u32) -> Result<Option<Step>> {
-        let is_timed = self.layers[layer as usize].phase + 1 < self.phase_count;
-        is_timed.then(|| self.step(layer, BOUNDARY, state)).transpose()
+    /// As [`Self::step`], for an event that the search has met.
+    #[inline(always)]
+    fn known_step(&self, layer: &Layer, kind: usize, state: u32) -> Step {
+        layer.steps[self.letters.of(state) as usize * self.kinds + kind].expect("the search has taken every step")
+    }
+
+    fn is_timed(&self, layer: &Layer) -> bool {
+        layer.phase + 1 < self.phase_count
     }
 
     #[inline(always)]
@@ -206,58 +205,68 @@ impl Product<'_> {
             if nodes % (1 << 16) == 0 {
                 site.budget.report("building the product", None)?;
             }
-            self.jumps(layer, state, |product, step, edge| product.reach(step, edge.target, &mut pending))?;
-            if let Some(step) = self.boundary(layer, state)? {
+            self.jumps(state).try_for_each(|(kind, edge)| {
+                self.step(layer, kind, edge.target).map(|step| self.reach(step, edge.target, &mut pending))
+            })?;
+            if self.is_timed(&self.layers[layer as usize]) {
+                let step = self.step(layer, BOUNDARY, state)?;
                 self.reach(step, state, &mut pending);
             }
         }
         Ok(memory::require(16 * edges + 48 * nodes, "build the product")?)
     }
 
+    /// The nodes at which the clock is reset, in the order in which the layers and their states come to them.
+    fn restarts(&self) -> Vec<u32> {
+        let resets =
+            |layer: &&Layer| layer.steps.iter().any(|step| matches!(step, Some(Step::Enter { reset: true, .. })));
+        let (mut restarts, mut seen) = (Vec::new(), HashSet::new());
+        for own in self.layers.iter().filter(resets) {
+            for state in own.states() {
+                let jumps = self.jumps(state).map(|(kind, edge)| (kind, edge.target));
+                for (kind, state) in jumps.chain(self.is_timed(own).then_some((BOUNDARY, state))) {
+                    if let Step::Enter { layer, reset: true } = self.known_step(own, kind, state) {
+                        restarts
+                            .extend(Some(self.layers[layer as usize].node(state)).filter(|node| seen.insert(*node)));
+                    }
+                }
+            }
+        }
+        restarts
+    }
+
     /// The plan before graph analysis, and each node's verdict should its run never end.
-    fn into_plan(mut self, starts: &[(Step, u32)], durations: Vec<Real>) -> Result<(Plan, Vec<Vec<bool>>)> {
+    fn into_plan(mut self, starts: &[(Step, u32)], durations: Vec<Real>) -> (Plan, Vec<Vec<bool>>) {
         let mut sizes = vec![0; self.phase_count];
         for layer in &mut self.layers {
             let size = &mut sizes[layer.phase];
             layer.nodes = layer.reached.iter().map(|word| std::mem::replace(size, *size + word.count_ones())).collect();
         }
-        let (mut restarts, mut ports) = (Vec::new(), HashMap::new());
-        let mut target = |layers: &[Layer], step: Step, state: u32| match step {
-            Step::Decided(verdict) => {
-                if verdict {
-                    Target::Accept
-                } else {
-                    Target::Reject
-                }
-            }
-            Step::Enter { layer, reset: false } => Target::Node(layers[layer as usize].node(state)),
-            Step::Enter { layer, reset: true } => {
-                Target::Port(*ports.entry(layers[layer as usize].node(state)).or_insert_with_key(|node| {
-                    restarts.push(*node);
-                    restarts.len() as u32 - 1
-                }))
-            }
+        let restarts = self.restarts();
+        let ports: HashMap<u32, u32> = restarts.iter().copied().zip(0..).collect();
+        let target = |step: Step, state: u32| match step {
+            Step::Decided(true) => Target::Accept,
+            Step::Decided(false) => Target::Reject,
+            Step::Enter { layer, reset: false } => Target::Node(self.layers[layer as usize].node(state)),
+            Step::Enter { layer, reset: true } => Target::Port(ports[&self.layers[layer as usize].node(state)]),
         };
         let mut parts: Vec<(Graph, Vec<Target>)> = vec![Default::default(); self.phase_count];
-        let (mut limits, mut row) = (vec![Vec::new(); self.phase_count], Vec::new());
-        for layer in 0..self.layers.len() as u32 {
-            let Layer { phase, ref progress, .. } = self.layers[layer as usize];
-            let (limit, (graph, onward)) = (self.monitor.limit(progress), &mut parts[phase]);
-            let states = self.layers[layer as usize].states();
+        let mut limits = vec![Vec::new(); self.phase_count];
+        for layer in &self.layers {
+            let (states, (graph, onward)) = (layer.states(), &mut parts[layer.phase]);
+            let after = |kind: usize, state: u32| target(self.known_step(layer, kind, state), state);
             graph.reserve(states.len(), states.iter().map(|state| self.chain.graph.row(*state).len()).sum());
-            for state in states {
-                let node = graph.len() as u32;
-                self.jumps(layer, state, |product, step, edge| {
-                    let target = target(&product.layers, step, edge.target).pack();
-                    row.extend((target != node).then_some(Edge { target, ..edge }));
-                })?;
-                row.sort_unstable_by_key(|edge| edge.target);
-                graph.push_row(row.drain(..));
-                onward.extend(self.boundary(layer, state)?.map(|step| target(&self.layers, step, state)));
-            }
-            limits[phase].resize(graph.len(), limit);
+            graph.push_rows(&states, |state, edges| {
+                let (start, node) = (edges.len(), layer.node(state));
+                let row =
+                    self.jumps(state).map(|(kind, edge)| Edge { target: after(kind, edge.target).pack(), ..edge });
+                row.filter(|edge| edge.target != node).for_each(|edge| edges.push(edge));
+                edges[start..].sort_unstable_by_key(|edge| edge.target);
+            });
+            onward.extend(states.iter().filter(|_| self.is_timed(layer)).map(|state| after(BOUNDARY, *state)));
+            limits[layer.phase].resize(graph.len(), self.monitor.limit(&layer.progress));
         }
-        let starts = starts.iter().map(|(step, state)| target(&self.layers, *step, *state)).collect();
+        let starts = starts.iter().map(|(step, state)| target(*step, *state)).collect();
         let mut durations = durations.into_iter();
         let phase = |(graph, onward)| Phase {
             duration: durations.next(),
@@ -267,9 +276,9 @@ impl Product<'_> {
             payoff: None,
         };
         let rates = Arc::new(self.chain.rates.iter().cloned().chain([Real::ONE]).collect());
-        Ok((
+        (
             Plan { rates, phases: parts.into_iter().map(phase).collect(), ports: Ports::Restarts(restarts), starts },
             limits,
-        ))
+        )
     }
 }

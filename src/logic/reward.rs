@@ -26,18 +26,18 @@ pub fn split_signs(weights: Weights) -> Result<(Weights, Option<Weights>), Numbe
 }
 
 /// One unbounded phase on the whole chain, which a run leaves on entering a state that has an exit.
-fn until_exit(chain: &Chain, starts: &[u32], exit: impl Fn(u32) -> Option<Target>, earning: Option<Weights>) -> Plan {
+fn until_exit(
+    chain: &Chain,
+    starts: &[u32],
+    exit: impl Fn(u32) -> Option<Target> + Sync,
+    earning: Option<Weights>,
+) -> Plan {
     let target = |state: u32| exit(state).unwrap_or(Target::Node(state));
     let mut graph = Graph::with_capacity(chain.len(), chain.graph.edges().len());
-    for state in chain.states() {
-        if exit(state).is_some() {
-            graph.end_row();
-        } else {
-            graph.push_row(
-                chain.graph.row(state).iter().map(|edge| Edge { target: target(edge.target).pack(), ..*edge }),
-            );
-        }
-    }
+    graph.push_rows(&Vec::from_iter(chain.states()), |state, edges| {
+        let row = if exit(state).is_some() { &[] } else { chain.graph.row(state) };
+        edges.extend(row.iter().map(|edge| Edge { target: target(edge.target).pack(), ..*edge }));
+    });
     let phase = Phase { duration: None, graph: Arc::new(graph), onward: Vec::new(), earning, payoff: None };
     Plan {
         rates: chain.rates.clone(),

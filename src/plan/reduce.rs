@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use rayon::prelude::*;
+
 use super::{Phase, Plan, Ports, Target};
 use crate::graph::{Components, Edge, Graph, spread_quickly};
 use crate::number::Weights;
@@ -66,11 +68,15 @@ impl<'a> Numbering<'a> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn successors(&self, node: u32) -> impl Iterator<Item = u32> {
         let (phase, local) = self.locate(node);
         let Phase { graph, onward, .. } = &self.plan.phases[phase];
-        let edges = graph.row(local).iter().map(move |edge| self.resolve(phase, Target::unpack(edge.target)));
+        let (offset, size) = (self.offsets[phase], graph.len() as u32);
+        let edges = graph.row(local).iter().map(move |edge| match edge.target < size {
+            true => offset + edge.target,
+            false => self.resolve(phase, Target::unpack(edge.target)),
+        });
         edges.chain(onward.get(local as usize).map(|target| self.resolve(phase + 1, *target)))
     }
 
@@ -89,8 +95,8 @@ impl<'a> Numbering<'a> {
                 Target::Port(_) => flags | GAINS | LOSES,
             })
         };
-        let mut flags: Vec<u8> = (0..self.len() as u32).map(at_once).collect();
-        if spread_quickly(&mut flags, GAINS | LOSES, |node| self.successors(node)) {
+        let mut flags: Vec<u8> = (0..self.len() as u32).into_par_iter().with_min_len(4096).map(at_once).collect();
+        if spread_quickly(&mut flags, GAINS | LOSES, |node| self.successors(node)) && !flags.contains(&0) {
             return flags;
         }
         let components = Components::of(self.len(), |node| self.successors(node));
@@ -166,11 +172,19 @@ impl<'a> Numbering<'a> {
                 phase.graph.clone()
             } else {
                 let mut graph = Graph::with_capacity(kept.len(), phase.graph.edges().len());
-                for row in kept.iter().map(|node| phase.graph.row(*node)) {
-                    graph.push_row(
-                        row.iter()
-                            .map(|edge| Edge { target: convert(index, Target::unpack(edge.target)).pack(), ..*edge }),
-                    );
+                if has_ports {
+                    // Ports are numbered as they are met.
+                    for row in kept.iter().map(|node| phase.graph.row(*node)) {
+                        let target = |edge: &Edge| convert(index, Target::unpack(edge.target)).pack();
+                        graph.push_row(row.iter().map(target).zip(row).map(|(target, edge)| Edge { target, ..*edge }));
+                    }
+                } else {
+                    let fates = &fates[self.offsets[index] as usize..self.offsets[index + 1] as usize];
+                    let fate = |edge: &Edge| Edge {
+                        target: *fates.get(edge.target as usize).unwrap_or(&edge.target),
+                        ..*edge
+                    };
+                    graph.push_rows(kept, |node, edges| edges.extend(phase.graph.row(node).iter().map(fate)));
                 }
                 Arc::new(graph)
             };

@@ -138,7 +138,7 @@ impl Attempt<'_> {
             .last()
             .filter(|phase| phase.duration.is_none())
             .map(|phase| System::new(&phase.graph, &rates, &context));
-        let mut pass = Pass::new(plan, &rates, &precise, unbounded.as_ref(), &context)?;
+        let mut pass = Pass::new(plan, &rates, &precise, unbounded.as_ref(), &context);
         let is_open = |start: &usize| matches!(plan.starts[*start], Target::Node(_) | Target::Port(_));
         let wanted: Vec<usize> = self.wanted.iter().copied().filter(is_open).collect();
         let mut size = Upper::power_of_two(-8);

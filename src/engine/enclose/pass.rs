@@ -1,10 +1,12 @@
 //! One pass over the phases of a plan, from the last to the first.
 
+use std::sync::OnceLock;
+
 use super::{Context, Witness, restarts};
 use crate::budget::Stop;
 use crate::engine::linear::{Accuracy, System, Transient};
 use crate::engine::scalar::{Approx, Scalar, Upper};
-use crate::engine::transient::{Request, Stepping, Uniformized};
+use crate::engine::transient::{Request, Stepping, Uniformized, evolve_nearby};
 use crate::number::{Real, Weights};
 use crate::plan::{Phase, Plan, Ports, Recurrent, Target};
 
@@ -20,7 +22,10 @@ pub struct Pass<'a, S: Stepping> {
     pub plan: &'a Plan,
     pub context: &'a Context<'a>,
     pub rates: &'a [S],
-    pub timed: Vec<Uniformized<'a, S>>,
+    /// The rates with more bits.
+    precise: &'a [rug::Float],
+    /// The matrix of each timed phase, once it has been needed.
+    timed: Vec<OnceLock<Result<Uniformized<'a, S>, Stop>>>,
     unbounded: Option<Transient<'a, S>>,
     averages: Option<Approx<S>>,
     pub witness: Witness<Vec<S>>,
@@ -51,24 +56,17 @@ impl<'a, S: Stepping> Pass<'a, S> {
     pub fn new(
         plan: &'a Plan,
         rates: &'a [S],
-        precise: &[rug::Float],
+        precise: &'a [rug::Float],
         unbounded: Option<&'a System<'a, S>>,
         context: &'a Context<'a>,
-    ) -> Result<Self, Stop> {
-        let timed = plan
-            .phases
-            .iter()
-            .filter(|phase| phase.duration.is_some())
-            .map(|phase| Uniformized::new(&phase.graph, precise, context));
-        Ok(Pass {
-            plan,
-            context,
-            rates,
-            timed: timed.collect::<Result<_, _>>()?,
-            unbounded: unbounded.map(Transient::new),
-            averages: None,
-            witness: Witness::default(),
-        })
+    ) -> Self {
+        let (timed, unbounded) = (plan.phases.iter().map(|_| OnceLock::new()).collect(), unbounded.map(Transient::new));
+        Pass { plan, context, rates, precise, timed, unbounded, averages: None, witness: Witness::default() }
+    }
+
+    pub fn matrix(&self, phase: usize) -> Result<&Uniformized<'a, S>, Stop> {
+        let build = || Uniformized::new(&self.plan.phases[phase].graph, self.precise, self.context);
+        self.timed[phase].get_or_init(build).as_ref().map_err(Stop::clone)
     }
 
     /// Encloses the value of each start, for each of `durations` or else for the plan as it is.
@@ -157,18 +155,19 @@ impl<'a, S: Stepping> Pass<'a, S> {
                         watch: (index == 0).then_some(watch.nodes),
                         negligible: &negligible,
                     };
-                    self.timed[index].evolve(
-                        &request,
-                        if index > 0 || watch.durations.is_empty() {
-                            phase.duration.as_slice()
-                        } else {
-                            watch.durations
-                        },
-                    )?
+                    let is_own = index > 0 || watch.durations.is_empty();
+                    let durations = if is_own { phase.duration.as_slice() } else { watch.durations };
+                    // Restarts need many passes that all apply one linear map.
+                    let nearby = (!matches!(self.plan.ports, Ports::Restarts(_)) && self.timed[index].get().is_none())
+                        .then(|| evolve_nearby(&phase.graph, self.precise, self.context, &request, durations));
+                    match nearby.transpose()?.flatten() {
+                        Some(results) => results,
+                        None => self.matrix(index)?.evolve(&request, durations)?,
+                    }
                 }
             };
             // An inflow is a sum of products of rounded numbers, one for each edge of its node.
-            let degree = phase.graph.rows().map(<[_]>::len).max().unwrap_or(0) as u64;
+            let degree = phase.graph.degree() as u64;
             let (relative, absolute) =
                 (S::unit(bits) * (degree + 3) + &later.relative, later.absolute + &self.underflow());
             results = results.into_iter().map(|result| result.after(&relative, &absolute)).collect::<Result<_, _>>()?;

@@ -28,7 +28,8 @@ impl<S: Stepping> Surrogate<S> {
         for (index, phase) in pass.plan.phases.iter().enumerate() {
             let (offset, size, first_rate) =
                 (surrogate.graph.len() as u32, phase.graph.len(), surrogate.rates.len() as u32);
-            if let Some(matrix) = pass.timed.get(index) {
+            if phase.duration.is_some() {
+                let matrix = pass.matrix(index)?;
                 let (ones, negligible) = (vec![S::from_f64(1.0, bits); size], Upper::power_of_two(-60));
                 let evolve = |last, inflow| {
                     matrix.evolve(

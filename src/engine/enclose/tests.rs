@@ -6,7 +6,7 @@ use fastrand::Rng;
 
 use super::*;
 use crate::engine::scalar::Scalar;
-use crate::engine::transient::{Request, Uniformized};
+use crate::engine::transient::{Request, Uniformized, evolve_nearby};
 use crate::graph::{Edge, Graph};
 use crate::number::{Weights, parse_rational};
 use crate::plan::{Phase, Ports, Recurrent, Scale};
@@ -181,4 +181,64 @@ fn coarse_truncations_and_early_stops_are_accounted_for() {
             assert!(found.low <= truth.high && truth.low <= found.high, "seed {seed}: {found:?} misses {truth:?}");
         }
     }
+}
+
+/// Two queues, whose runs stay near the empty corner. `leave` is where a run goes from the far end of the first.
+fn queues(side: u32, leave: Target, rng: &mut Rng) -> Graph {
+    let (mut graph, goal) = (Graph::default(), rng.u32(3..8));
+    for (first, second) in (0..side).flat_map(|first| (0..side).map(move |second| (first, second))) {
+        let node = first * side + second;
+        let moves = [
+            (first + 1 < side, node + side, 0),
+            (first > 0 && second + 1 < side, (node + 1).wrapping_sub(side), 1),
+            (second > 0, node.wrapping_sub(1), 2),
+            (first == goal, leave.pack(), 0),
+        ];
+        let mut row = Vec::from_iter(moves.iter().filter(|own| own.0).map(|&(_, target, rate)| Edge { target, rate }));
+        row.sort_unstable();
+        graph.push_row(row);
+    }
+    graph
+}
+
+#[test]
+fn far_nodes_are_accounted_for() {
+    let (budget, mut shortened) = (Budget::default(), 0);
+    for seed in 0..24 {
+        let mut rng = Rng::with_seed(seed);
+        let graph = queues(70, Target::Reject, &mut rng);
+        let rates = f64::precisely(&real("1/3"), 0).map(|rate| [1, rng.u32(6..40), 30].map(|by| rate.clone() * by));
+        // What a run is worth grows fast with its distance, so that leaving matters.
+        let worth = Vec::from_iter((0..70 * 70).map(|node| 1.5f64.powi((node / 70 + node % 70).min(12))));
+        let (last, inflow) = ((seed % 3 != 0).then_some(&worth[..]), (seed % 3 != 1).then_some(&worth[..]));
+        let request = Request { last, inflow, watch: Some(&[0, 71]), negligible: &Upper::power_of_two(-80) };
+        let (rates, durations) = (rates.unwrap(), [real("20"), real("3")]);
+        let [coarse, fine] = [-rng.i32(1..8), -40].map(|goal| Context {
+            bits: 0,
+            tolerance: Upper::power_of_two(goal),
+            rounding_allowance: Upper::power_of_two(-8),
+            instructions: InstructionSet::best(),
+            budget: &budget,
+        });
+        let truth = Uniformized::new(&graph, &rates, &fine).unwrap().evolve(&request, &durations).unwrap();
+        let Some(found) = evolve_nearby(&graph, &rates, &coarse, &request, &durations).unwrap() else { continue };
+        for (found, truth) in found.iter().zip(&truth) {
+            assert!((0..2).all(|at| holds(&found.interval(at), &truth.interval(at))), "seed {seed}");
+            shortened += usize::from(found.values[0] < truth.values[0] * (1.0 - 1e-10));
+        }
+    }
+    assert!(shortened >= 10, "leaving mattered only {shortened} times");
+}
+
+#[test]
+fn a_large_class_is_solved_in_blocks() {
+    let rng = &mut Rng::with_seed(1);
+    let class = Recurrent { graph: random_graph(rng, 21_000, |_| None), earning: random_weights(rng, 21_000) };
+    let (rates, starts) = (Arc::new(["1/3", "2/7", "5/3", "7/9", "11/10"].map(real).into()), vec![Target::Port(0); 2]);
+    let plan = Plan { rates, phases: Vec::new(), ports: Ports::Averages(vec![class]), starts };
+    let [alone, shared] = [1, 3].map(|threads| {
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+        pool.install(|| attempt(&plan, Rung::for_goal(22), InstructionSet::best())).unwrap()
+    });
+    assert!(alone == shared && alone[0].width() << 22u32 <= alone[0].low, "{alone:?}");
 }

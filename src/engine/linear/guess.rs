@@ -64,7 +64,8 @@ impl<'a, S: Scalar> Guesser<'a, S> {
             let allowance = (100 * graph.edges().len() + 2_000_000).saturating_mul(self.effort);
             self.method = match (self.stage, &self.doubles) {
                 (Stage::Iteration, Some(doubles)) if !self.doubles_failed => {
-                    Some(Method::Iteration(Krylov::new(graph, doubles, closed)?))
+                    // An open graph has two right sides to keep the threads busy.
+                    Some(Method::Iteration(Krylov::new(graph, doubles, closed, closed && self.effort == 1)?))
                 }
                 (Stage::Elimination, Some(doubles)) if !self.doubles_failed => {
                     Factors::new(graph, doubles, closed, allowance, context)?.map(Method::Elimination)

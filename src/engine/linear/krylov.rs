@@ -1,152 +1,197 @@
-//! BiCGSTAB, preconditioned by an incomplete factorisation that changes only the diagonal.
+//! BiCGSTAB, on blocks of rows that each have an incomplete factorisation and can each have a thread.
 //!
-//! With `M = D - L - U` and pivots `E`, the iteration runs on `(E - L)^-1 M (E - U)^-1 E`, which by Eisenstat's
-//! identity costs one pass over the edges. For a closed graph, a term of rank one moves the zero eigenvalue away.
+//! For a closed graph, a term of rank one moves the zero eigenvalue away.
 
+use rayon::prelude::*;
+
+use super::sweeps::Sweeps;
 use crate::budget::{Budget, Stop};
-use crate::graph::{Edge, Graph};
+use crate::graph::Graph;
 use crate::memory;
 
+/// From this many nodes on, a system is cut in two. The cut depends on nothing else, so threads change no bit.
+const SHARED: usize = 20_000;
+
 pub struct Krylov {
-    rates: Vec<f64>,
-    lower: Graph,
-    upper: Graph,
-    inverse_pivots: Vec<f64>,
-    /// `2 - D / E`.
-    overlap: Vec<f64>,
+    /// The rows in each block but the last.
+    length: usize,
+    blocks: Vec<Sweeps>,
     /// For a closed graph, `(E - L)^-1` of the vector of ones, scaled so that its term has the eigenvalue 1 or so.
-    shift: Option<Vec<f64>>,
+    /// Otherwise each block's is empty.
+    shifts: Vec<Vec<f64>>,
 }
 
-/// Four partial sums, so that the additions overlap.
-fn dot(a: &[f64], b: &[f64]) -> f64 {
+/// One block's part of the vectors of a solve.
+struct Part<'a> {
+    sweeps: &'a Sweeps,
+    shift: &'a [f64],
+    weights: Vec<f32>,
+    shadow: Vec<f32>,
+    residual: Vec<f64>,
+    direction: Vec<f64>,
+    solution: Vec<f64>,
+    best: Vec<f64>,
+    /// The operator times the direction, and times the residual.
+    products: [Vec<f64>; 2],
+}
+
+/// Four partial results, so that the operations overlap.
+#[inline(always)]
+fn fold_pairs<T: Copy + Into<f64>>(a: &[f64], b: &[T], join: impl Fn(f64, f64) -> f64) -> f64 {
     let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<4>(), b.as_chunks::<4>());
-    let sums = a
-        .iter()
-        .zip(b)
-        .fold([0.0; 4], |sums: [f64; 4], (a, b)| std::array::from_fn(|lane| sums[lane] + a[lane] * b[lane]));
-    sums.iter().sum::<f64>() + a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum::<f64>()
+    let parts = a.iter().zip(b).fold([0.0; 4], |parts: [f64; 4], (a, b)| {
+        std::array::from_fn(|lane| join(parts[lane], a[lane] * b[lane].into()))
+    });
+    parts.into_iter().chain(a_rest.iter().zip(b_rest).map(|(a, b)| a * (*b).into())).fold(0.0, join)
+}
+
+fn dot<T: Copy + Into<f64>>(a: &[f64], b: &[T]) -> f64 {
+    fold_pairs(a, b, |sum, term| sum + term)
+}
+
+impl Part<'_> {
+    /// The weighted size of the residual, and its product with the shadow.
+    fn measure(&self) -> [f64; 2] {
+        let size =
+            fold_pairs(&self.residual, &self.weights, |most, term| if term.abs() > most { term.abs() } else { most });
+        [size, dot(&self.residual, &self.shadow)]
+    }
+
+    fn factor(&self, product: usize) -> &[f64] {
+        if product == 0 { &self.direction } else { &self.residual }
+    }
+}
+
+/// The greatest of the first entries, and the sum of the second.
+fn join_measures(measures: Vec<[f64; 2]>) -> [f64; 2] {
+    measures.into_iter().fold([0.0; 2], |all, own| [all[0].max(own[0]), all[1] + own[1]])
 }
 
 impl Krylov {
-    pub fn new(graph: &Graph, rates: &[f64], closed: bool) -> Result<Krylov, Stop> {
+    /// Only if `may_cut` is a large system cut into blocks, which makes the factorisation a little worse.
+    pub fn new(graph: &Graph, rates: &[f64], closed: bool, may_cut: bool) -> Result<Krylov, Stop> {
         let size = graph.len();
         memory::require(8 * graph.edges().len() + 180 * size, "solve the linear system")?;
-        let below = graph.rows().zip(0..).map(|(row, node)| row.iter().filter(|edge| edge.target < node).count()).sum();
-        let (mut lower, mut upper) =
-            (Graph::with_capacity(size, below), Graph::with_capacity(size, graph.edges().len() - below));
-        let (mut inverse_pivots, mut overlap) = (Vec::<f64>::with_capacity(size), Vec::with_capacity(size));
-        let total = |edges: &mut dyn Iterator<Item = &Edge>| edges.map(|edge| rates[edge.rate as usize]).sum::<f64>();
-        for (row, node) in graph.rows().zip(0..) {
-            lower.push_row(row.iter().copied().filter(|edge| edge.target < node));
-            upper.push_row(row.iter().copied().filter(|edge| edge.target > node && (edge.target as usize) < size));
-            let exit = total(&mut row.iter().filter(|edge| edge.target != node));
-            let returning = |edge: &Edge| {
-                let back = upper.row(edge.target);
-                let back =
-                    if back.len() > 64 { 0.0 } else { total(&mut back.iter().filter(|back| back.target == node)) };
-                rates[edge.rate as usize] * back * inverse_pivots[edge.target as usize]
-            };
-            let pivot = (exit - lower.row(node).iter().map(returning).sum::<f64>()).max(exit * 1e-6);
-            inverse_pivots.push(1.0 / pivot);
-            overlap.push(2.0 - exit / pivot);
-        }
-        let mut krylov = Krylov { rates: rates.to_vec(), lower, upper, inverse_pivots, overlap, shift: None };
-        if closed {
-            let (mut shift, mut image) = (vec![1.0; size], vec![0.0; size]);
-            krylov.forward(&mut shift);
-            let sum = krylov.backward(&shift, &mut image);
-            shift.iter_mut().for_each(|value| *value /= sum);
-            krylov.shift = Some(shift);
-        }
-        Ok(krylov)
+        let length = size.div_ceil(if may_cut && size >= SHARED { 2 } else { 1 }).max(1);
+        let block = |first: usize| {
+            let sweeps = Sweeps::new(graph, rates, first as u32..size.min(first + length) as u32);
+            if !closed {
+                return (sweeps, (Vec::new(), 0.0));
+            }
+            let mut shift = sweeps.inverse_pivots.clone();
+            sweeps.forward(&mut shift);
+            let sum = sweeps.backward(&shift, &mut vec![0.0; shift.len()]);
+            (sweeps, (shift, sum))
+        };
+        let (blocks, (mut shifts, sums)): (_, (Vec<_>, Vec<f64>)) =
+            (0..size).into_par_iter().step_by(length).map(block).unzip();
+        let sum: f64 = sums.iter().sum();
+        shifts.iter_mut().flatten().for_each(|value| *value /= sum);
+        Ok(Krylov { length, blocks, shifts })
     }
 
-    #[inline(always)]
-    fn flow(&self, row: &[Edge], values: &[f64]) -> f64 {
-        row.iter().fold(0.0, |sum, edge| sum + self.rates[edge.rate as usize] * values[edge.target as usize])
+    /// Lets `prepare` change each part, computes one of its products, and returns the sums of what `measure` finds.
+    fn apply(
+        &self,
+        (parts, image): (&mut [Part], &mut [f64]),
+        product: usize,
+        prepare: impl Fn(&mut Part) + Sync,
+        measure: impl Fn(&Part) -> [f64; 2] + Sync,
+    ) -> [f64; 2] {
+        let down = |(part, own): (&mut Part, &mut [f64])| {
+            prepare(part);
+            part.sweeps.backward(part.factor(product), own)
+        };
+        let sums: Vec<f64> = parts.par_iter_mut().zip(image.par_chunks_mut(self.length)).map(down).collect();
+        let sum: f64 = sums.iter().sum();
+        let up = |(part, own): (&mut Part, &[f64])| {
+            let mut output = std::mem::take(&mut part.products[product]);
+            part.sweeps.finish(part.factor(product), (image, own), &mut output);
+            output.iter_mut().zip(own).for_each(|(output, own)| *output += own);
+            output.iter_mut().zip(part.shift).for_each(|(output, shift)| *output += sum * shift);
+            part.products[product] = output;
+            measure(part)
+        };
+        let measures: Vec<_> = parts.par_iter_mut().zip(image.par_chunks(self.length)).map(up).collect();
+        [0, 1].map(|index| measures.iter().map(|own| own[index]).sum())
     }
 
-    /// `values = (E - L)^-1 values`.
-    fn forward(&self, values: &mut [f64]) {
-        for (node, row) in self.lower.rows().enumerate() {
-            values[node] = (values[node] + self.flow(row, values)) * self.inverse_pivots[node];
-        }
-    }
-
-    /// `output = (E - U)^-1 E input`, and its sum.
-    fn backward(&self, input: &[f64], output: &mut [f64]) -> f64 {
-        let mut sum = 0.0;
-        for (node, row) in self.upper.rows().enumerate().rev() {
-            output[node] = input[node] + self.flow(row, output) * self.inverse_pivots[node];
-            sum += output[node];
-        }
-        sum
-    }
-
-    fn apply(&self, input: &[f64], output: &mut [f64], scratch: &mut [f64]) {
-        let sum = self.backward(input, output);
-        for (node, row) in self.lower.rows().enumerate() {
-            scratch[node] =
-                input[node] - self.overlap[node] * output[node] + self.flow(row, scratch) * self.inverse_pivots[node];
-            output[node] += scratch[node] + self.shift.as_ref().map_or(0.0, |shift| sum * shift[node]);
+    fn part(&self, block: usize, rhs: &[f64], scale: impl Fn(usize) -> f64, seed: usize) -> Part<'_> {
+        let (sweeps, mut rng) = (&self.blocks[block], fastrand::Rng::with_seed((seed * 2 + block) as u64));
+        let mut residual = Vec::from_iter(rhs.iter().zip(&sweeps.inverse_pivots).map(|(rhs, inverse)| rhs * inverse));
+        sweeps.forward(&mut residual);
+        let weight = |(inverse, node): (&f64, usize)| (1.0 / (inverse * scale(node))) as f32;
+        let [solution, best, direction, along, across] = [(); 5].map(|()| vec![0.0; rhs.len()]);
+        Part {
+            sweeps,
+            shift: &self.shifts[block],
+            weights: sweeps.inverse_pivots.iter().zip(block * self.length..).map(weight).collect(),
+            shadow: rhs.iter().map(|_| rng.f32()).collect(),
+            residual,
+            direction,
+            solution,
+            best,
+            products: [along, across],
         }
     }
 
     /// Aims at `|rhs - Mx| <= tolerance * scale`, and gives the best iterate if it stalls or runs out of `effort`.
     pub fn solve(
         &self,
-        mut residual: Vec<f64>,
-        scale: impl Fn(usize) -> f64,
+        rhs: Vec<f64>,
+        scale: impl Fn(usize) -> f64 + Sync,
         tolerance: f64,
         effort: usize,
         budget: &Budget,
     ) -> Result<Vec<f64>, Stop> {
-        let size = residual.len();
-        self.forward(&mut residual);
-        let weights: Vec<f32> =
-            (0..size).map(|node| (1.0 / (self.inverse_pivots[node] * scale(node))) as f32).collect();
-        let norm = |residual: &[f64]| {
-            residual
-                .iter()
-                .zip(&weights)
-                .fold(0.0, |most: f64, (value, weight)| most.max(value.abs() * f64::from(*weight)))
-        };
-        let mut rng = fastrand::Rng::with_seed(effort as u64);
-        let shadow: Vec<f64> = (0..size).map(|_| rng.f64()).collect();
-        let [mut solution, mut best, mut along, mut across, mut scratch] = std::array::from_fn(|_| vec![0.0; size]);
-        let (mut direction, mut rho) = (residual.clone(), dot(&shadow, &residual));
-        let first = norm(&residual);
+        let part = |(block, rhs)| self.part(block, rhs, &scale, effort);
+        let mut parts: Vec<Part> = rhs.par_chunks(self.length).enumerate().map(part).collect();
+        let ([first, mut rho], mut image) = (join_measures(parts.iter().map(Part::measure).collect()), rhs);
         let (goal, mut least, mut last_gain) = ((tolerance / 2.0).max(first * 1e-13), first, 0);
+        let (mut beta, mut omega) = (0.0, 0.0);
         for iteration in 0..2000 * effort {
             if least <= goal || iteration > last_gain + 150 * effort {
                 break;
             }
             budget.report("solving", Some((first / least).ln() / (first / goal).ln()))?;
-            self.apply(&direction, &mut along, &mut scratch);
-            let alpha = rho / dot(&shadow, &along);
-            residual.iter_mut().zip(&along).for_each(|(value, along)| *value -= alpha * along);
-            self.apply(&residual, &mut across, &mut scratch);
-            let (agreement, length) = (dot(&across, &residual), dot(&across, &across));
-            let omega = if length > 0.0 { agreement / length } else { 1.0 };
-            for node in 0..size {
-                solution[node] += alpha * direction[node] + omega * residual[node];
-                residual[node] -= omega * across[node];
-            }
-            let (current, next_rho) = (norm(&residual), dot(&shadow, &residual));
+            let turn = |part: &mut Part| {
+                for (direction, (residual, along)) in
+                    part.direction.iter_mut().zip(part.residual.iter().zip(&part.products[0]))
+                {
+                    *direction = residual + beta * (*direction - omega * along);
+                }
+            };
+            let alpha = rho
+                / self.apply((&mut parts, &mut image), 0, turn, |part| [dot(&part.products[0], &part.shadow), 0.0])[0];
+            let advance = |part: &mut Part| {
+                part.residual.iter_mut().zip(&part.products[0]).for_each(|(value, along)| *value -= alpha * along);
+            };
+            let [agreement, length] = self.apply((&mut parts, &mut image), 1, advance, |part| {
+                [&part.residual, &part.products[1]].map(|other| dot(&part.products[1], other))
+            });
+            omega = if length > 0.0 { agreement / length } else { 1.0 };
+            let settle = |part: &mut Part| {
+                let steps = part.direction.iter().zip(&part.products[1]);
+                for ((solution, residual), (direction, across)) in
+                    part.solution.iter_mut().zip(&mut part.residual).zip(steps)
+                {
+                    *solution += alpha * direction + omega * *residual;
+                    *residual -= omega * across;
+                }
+                part.measure()
+            };
+            let [current, next_rho] = join_measures(parts.par_iter_mut().map(settle).collect());
             if !next_rho.is_finite() {
                 break;
             }
             if current < least {
-                best.copy_from_slice(&solution);
+                parts.par_iter_mut().for_each(|part| part.best.copy_from_slice(&part.solution));
                 (least, last_gain) = (current, iteration);
             }
-            let beta = next_rho / std::mem::replace(&mut rho, next_rho) * alpha / omega;
-            for node in 0..size {
-                direction[node] = residual[node] + beta * (direction[node] - omega * along[node]);
-            }
+            beta = next_rho / std::mem::replace(&mut rho, next_rho) * alpha / omega;
         }
-        self.backward(&best, &mut solution);
-        Ok(solution)
+        (parts.par_iter().zip(image.par_chunks_mut(self.length)))
+            .for_each(|(part, own)| _ = part.sweeps.backward(&part.best, own));
+        Ok(image)
     }
 }

@@ -6,6 +6,7 @@
 mod elimination;
 mod guess;
 mod krylov;
+mod sweeps;
 
 use rayon::prelude::*;
 use rug::Float;
@@ -44,7 +45,7 @@ fn largest<S: Scalar>(values: impl Iterator<Item = S>, bits: u32) -> S {
 
 impl<'a, S: Scalar> System<'a, S> {
     pub fn new(graph: &'a Graph, rates: &'a [S], context: &'a Context<'a>) -> Self {
-        let degree = graph.rows().map(<[_]>::len).max().unwrap_or(0) as u64;
+        let degree = graph.degree() as u64;
         // A term has three roundings and joins `degree` sums; twice that covers the higher orders and this bound's own.
         let rounding = S::from_float((S::unit(context.bits) * (2 * degree + 8)).float(), context.bits);
         System { graph, rates, context, rounding }

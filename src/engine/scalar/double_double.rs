@@ -28,16 +28,6 @@ fn fast_two_sum(large: f64, small: f64) -> DoubleDouble {
     DoubleDouble { high, low: small - (high - large) }
 }
 
-impl DoubleDouble {
-    /// A cheaper sum, within a unit if the signs agree: the low parts and the error of the high sum are each
-    /// below `u` of the result, so their two roundings cost under `4u^2` of it.
-    #[inline(always)]
-    pub fn plus_same_sign(self, other: DoubleDouble) -> DoubleDouble {
-        let (sum, error) = two_sum(self.high, other.high);
-        fast_two_sum(sum, error + (self.low + other.low))
-    }
-}
-
 impl Scalar for DoubleDouble {
     const RANGE: i32 = f64::RANGE;
 

@@ -1,14 +1,51 @@
-//! The product of a sparse matrix and a vector, and the choice of instructions for it.
+//! The product of a sparse matrix and a vector.
+
+use std::ops::{Deref, DerefMut};
 
 use rayon::prelude::*;
 use rug::{Assign, Float};
 
-use super::slices::{Lane, Slices, Task};
+use super::instructions::InstructionSet;
+use super::lane::Doubles;
+use super::slices::Slices;
 use crate::engine::scalar::{DoubleDouble, Scalar};
 use crate::graph::Graph;
 
-/// The rows in a slice. A vector has this many zeros before its entries, is filled up to a whole slice, and has this many after.
+/// The rows in a slice.
 pub const PAD: usize = 8;
+
+/// A vector with a slice of zeros before its entries, filled up to a whole slice, and with another after.
+/// Each slice starts a cache line, if the numbers allow it.
+pub struct Padded<S> {
+    storage: Vec<S>,
+    start: usize,
+}
+
+impl<S: Scalar> Padded<S> {
+    pub fn new(values: &[S], bits: u32) -> Padded<S> {
+        let length = values.len().next_multiple_of(PAD) + 2 * PAD;
+        let mut storage = Vec::<S>::with_capacity(length + PAD);
+        let start = storage.as_ptr().align_offset(align_of::<Doubles>()) % PAD;
+        storage.resize(start + PAD, S::zero(bits));
+        storage.extend_from_slice(values);
+        storage.resize(start + length, S::zero(bits));
+        Padded { storage, start }
+    }
+}
+
+impl<S> Deref for Padded<S> {
+    type Target = [S];
+
+    fn deref(&self) -> &[S] {
+        &self.storage[self.start..]
+    }
+}
+
+impl<S> DerefMut for Padded<S> {
+    fn deref_mut(&mut self) -> &mut [S] {
+        &mut self.storage[self.start..]
+    }
+}
 
 /// A matrix with `coefficients[edge.rate]` at each edge between two different nodes.
 pub struct Rows<'a, S> {
@@ -25,7 +62,7 @@ pub trait Kernel<S: Clone>: Send + Sync + Sized {
     fn step(&self, input: &[S], output: &mut [S], source: Option<&[S]>);
 
     /// Takes `steps` steps from `vectors[0]`, where it leaves the result. Returns the watched entries of each iterate.
-    fn advance(&self, vectors: &mut [Vec<S>; 2], source: Option<&[S]>, steps: usize, watch: &[u32]) -> Vec<S> {
+    fn advance(&self, vectors: &mut [Padded<S>; 2], source: Option<&[S]>, steps: usize, watch: &[u32]) -> Vec<S> {
         advance_singly(self, vectors, source, steps, watch)
     }
 }
@@ -33,7 +70,7 @@ pub trait Kernel<S: Clone>: Send + Sync + Sized {
 /// [`Kernel::advance`], one whole step after another.
 pub fn advance_singly<S: Clone>(
     kernel: &impl Kernel<S>,
-    [current, next]: &mut [Vec<S>; 2],
+    [current, next]: &mut [Padded<S>; 2],
     source: Option<&[S]>,
     steps: usize,
     watch: &[u32],
@@ -62,61 +99,6 @@ impl Stepping for DoubleDouble {
 
 impl Stepping for Float {
     type Kernel = Plain;
-}
-
-/// Instructions that this processor has; there is no other way to get one.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct InstructionSet(Level);
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-enum Level {
-    Portable,
-    #[cfg(target_arch = "x86_64")]
-    Avx2,
-    #[cfg(target_arch = "x86_64")]
-    Avx512,
-}
-
-impl InstructionSet {
-    /// Those of this processor, the best last.
-    pub fn available() -> Vec<InstructionSet> {
-        let levels = [
-            (Level::Portable, true),
-            #[cfg(target_arch = "x86_64")]
-            (Level::Avx2, is_x86_feature_detected!("avx2") && is_x86_feature_detected!("fma")),
-            #[cfg(target_arch = "x86_64")]
-            (Level::Avx512, is_x86_feature_detected!("avx512f") && is_x86_feature_detected!("fma")),
-        ];
-        levels.into_iter().filter(|(_, present)| *present).map(|(level, _)| InstructionSet(level)).collect()
-    }
-
-    pub fn best() -> InstructionSet {
-        InstructionSet::available().pop().unwrap_or(InstructionSet(Level::Portable))
-    }
-
-    /// Runs [`Slices::multiply`], compiled for these instructions.
-    #[allow(unsafe_code)]
-    pub(super) fn multiply<S: Lane>(self, matrix: &Slices<S>, task: Task<S>) {
-        #[cfg(target_arch = "x86_64")]
-        #[target_feature(enable = "avx2,fma")]
-        fn avx2<S: Lane>(matrix: &Slices<S>, task: Task<S>) {
-            matrix.multiply(task);
-        }
-        #[cfg(target_arch = "x86_64")]
-        #[target_feature(enable = "avx512f,fma")]
-        fn avx512<S: Lane>(matrix: &Slices<S>, task: Task<S>) {
-            matrix.multiply(task);
-        }
-        match self.0 {
-            Level::Portable => matrix.multiply(task),
-            // SAFETY: `available` makes this level only after detecting AVX2 and FMA.
-            #[cfg(target_arch = "x86_64")]
-            Level::Avx2 => unsafe { avx2(matrix, task) },
-            // SAFETY: `available` makes this level only after detecting AVX-512F and FMA.
-            #[cfg(target_arch = "x86_64")]
-            Level::Avx512 => unsafe { avx512(matrix, task) },
-        }
-    }
 }
 
 /// Row by row, for numbers too long for vector instructions.

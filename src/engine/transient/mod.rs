@@ -1,16 +1,24 @@
 //! Timed phases, by uniformization with a proved bound on truncation and rounding (proofs/transient.md).
 
+mod instructions;
 mod kernel;
+mod lane;
+mod layout;
+mod nearby;
 pub mod poisson;
 mod series;
 mod slices;
 mod squaring;
 mod wavefront;
+#[cfg(target_arch = "x86_64")]
+mod x86;
 
 use rug::Float;
 
-pub use kernel::{InstructionSet, Stepping};
+pub use instructions::InstructionSet;
+pub use kernel::Stepping;
 use kernel::{Kernel, Rows};
+pub use nearby::evolve_nearby;
 use series::{Series, Weighting};
 
 use super::enclose::Context;
@@ -80,7 +88,7 @@ impl<'a, S: Stepping> Uniformized<'a, S> {
             S::from_f64(coarse, bits).minus(&rest)
         };
         let rows = Rows { graph, coefficients, diagonal: (0..graph.len() as u32).map(diagonal).collect() };
-        let degree = graph.rows().map(<[_]>::len).max().unwrap_or(0) as u64;
+        let degree = graph.degree() as u64;
         // An entry has two roundings and the error of the rests; then come a product and the sums.
         let step_error = S::unit(bits) * (degree + 5 + (((degree + 1) * degree) >> 34));
         let kernel = S::Kernel::new(rows, context.instructions);

@@ -2,7 +2,7 @@
 
 use rug::Float;
 
-use super::kernel::{Kernel, PAD, Stepping};
+use super::kernel::{Kernel, PAD, Padded, Stepping};
 use super::{Uniformized, poisson};
 use crate::budget::Stop;
 use crate::engine::interval::{Interval, down};
@@ -74,13 +74,7 @@ impl<S: Stepping> Series<'_, S> {
     pub fn sum(&self, means: &[Interval], step_limit: u64) -> Result<Option<Vec<Approx<S>>>, Stop> {
         let context = self.matrix.context;
         let bits = context.bits;
-        let padded = |values: &[S]| {
-            let zeros = |count| std::iter::repeat_n(S::zero(bits), count);
-            zeros(PAD)
-                .chain(values.iter().cloned())
-                .chain(zeros(values.len().next_multiple_of(PAD) - values.len() + PAD))
-                .collect::<Vec<S>>()
-        };
+        let padded = |values: &[S]| Padded::new(values, bits);
         let (mut vectors, source) = ([padded(self.start), padded(self.start)], self.source.map(padded));
         let start = Upper::of(&magnitude(self.start, bits)?);
         let growth = Upper::of(&magnitude(self.source.unwrap_or(&[]), bits)?);

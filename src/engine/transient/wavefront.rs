@@ -8,8 +8,9 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::kernel::PAD;
-use super::slices::{Lane, Slices, Task};
+use super::kernel::{PAD, Padded};
+use super::lane::Lane;
+use super::slices::{Slices, Task};
 
 /// The room to aim at in a core's own cache, and failing that, in the shared one.
 const CACHES: [usize; 2] = [400 << 10, 6 << 20];
@@ -50,7 +51,7 @@ impl Wavefront {
     pub fn advance<S: Lane>(
         &self,
         matrix: &Slices<S>,
-        vectors: &mut [Vec<S>; 2],
+        vectors: &mut [Padded<S>; 2],
         source: Option<&[S]>,
         steps: usize,
         watch: &[u32],
@@ -111,7 +112,10 @@ impl Wavefront {
 }
 
 /// Cuts the vectors midway between the shapes, which leaves each all that it reads and writes.
-fn regions<'a, S>(shapes: &[(Range<usize>, (isize, isize))], [even, odd]: &'a mut [Vec<S>; 2]) -> Vec<Region<'a, S>> {
+fn regions<'a, S>(
+    shapes: &[(Range<usize>, (isize, isize))],
+    [even, odd]: &'a mut [Padded<S>; 2],
+) -> Vec<Region<'a, S>> {
     let (mut rest, mut origin) = ([&mut even[..], &mut odd[..]], 0);
     let mut regions = Vec::new();
     for (index, (span, slopes)) in shapes.iter().enumerate() {
@@ -126,7 +130,8 @@ fn regions<'a, S>(shapes: &[(Range<usize>, (isize, isize))], [even, odd]: &'a mu
 
 #[cfg(test)]
 mod tests {
-    use super::super::kernel::{InstructionSet, Kernel, Rows, advance_singly};
+    use super::super::InstructionSet;
+    use super::super::kernel::{Kernel, Rows, advance_singly};
     use super::*;
     use crate::graph::{Edge, Graph};
 
@@ -143,28 +148,24 @@ mod tests {
             }
             let rows = Rows { graph: &graph, coefficients: vec![0.1, 0.2, 0.3], diagonal: vec![0.25; size as usize] };
             let (matrix, slices) = (Slices::new(rows, InstructionSet::best()), (size as usize).div_ceil(PAD));
-            let mut random = || {
-                (0..(slices + 2) * PAD)
-                    .map(|index| if (PAD..PAD + size as usize).contains(&index) { rng.f64() } else { 0.0 })
-                    .collect::<Vec<_>>()
-            };
-            let (start, source) = (random(), Some(random()).filter(|_| seed % 2 == 0));
+            let mut random = || Vec::from_iter((0..size).map(|_| rng.f64()));
+            let (start, source) = (random(), Some(Padded::new(&random(), 0)).filter(|_| seed % 2 == 0));
             let (steps, watch) = (rng.usize(1..30), [0, rng.u32(..size), size / 2, size - 1]);
             let wavefront = Wavefront {
                 slices,
-                reach: 4,
+                reach: matrix.reach(),
                 stride: rng.usize(4..40),
                 depth: rng.usize(1..8),
                 threads: rng.usize(1..5),
             };
-            let [mut plain, mut blocked] = [0; 2].map(|_| [start.clone(), start.clone()]);
+            let [mut plain, mut blocked] = [0; 2].map(|_| [0; 2].map(|_| Padded::new(&start, 0)));
             let expected = advance_singly(&matrix, &mut plain, source.as_deref(), steps, &watch);
             assert_eq!(
                 wavefront.advance(&matrix, &mut blocked, source.as_deref(), steps, &watch),
                 expected,
                 "seed {seed}"
             );
-            assert_eq!(blocked[0], plain[0], "seed {seed}");
+            assert_eq!(*blocked[0], *plain[0], "seed {seed}");
         }
     }
 }

@@ -1,0 +1,51 @@
+//! The choice of vector instructions, at run time.
+
+use super::lane::{Lane, Loops};
+use super::slices::{Slices, Task};
+#[cfg(target_arch = "x86_64")]
+use super::x86;
+
+/// Instructions that this processor has; there is no other way to get one.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct InstructionSet(Level);
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Level {
+    Portable,
+    #[cfg(target_arch = "x86_64")]
+    Avx2,
+    #[cfg(target_arch = "x86_64")]
+    Avx512,
+}
+
+impl InstructionSet {
+    /// Those of this processor, the best last.
+    pub fn available() -> Vec<InstructionSet> {
+        let levels = [
+            (Level::Portable, true),
+            #[cfg(target_arch = "x86_64")]
+            (Level::Avx2, is_x86_feature_detected!("avx2") && is_x86_feature_detected!("fma")),
+            #[cfg(target_arch = "x86_64")]
+            (Level::Avx512, is_x86_feature_detected!("avx512f") && is_x86_feature_detected!("fma")),
+        ];
+        levels.into_iter().filter(|(_, present)| *present).map(|(level, _)| InstructionSet(level)).collect()
+    }
+
+    pub fn best() -> InstructionSet {
+        InstructionSet::available().pop().unwrap_or(InstructionSet(Level::Portable))
+    }
+
+    /// Runs [`Slices::multiply`], compiled for these instructions.
+    #[allow(unsafe_code)]
+    pub(super) fn multiply<S: Lane>(self, matrix: &Slices<S>, task: Task<S>) {
+        match self.0 {
+            Level::Portable => matrix.multiply(task, Loops),
+            // SAFETY: `available` makes this level only after detecting AVX2 and FMA.
+            #[cfg(target_arch = "x86_64")]
+            Level::Avx2 => unsafe { x86::avx2(matrix, task) },
+            // SAFETY: `available` makes this level only after detecting AVX-512F and FMA.
+            #[cfg(target_arch = "x86_64")]
+            Level::Avx512 => unsafe { x86::avx512(matrix, task) },
+        }
+    }
+}
