@@ -68,6 +68,7 @@ struct Destination {
     transient_assignments: Vec<(Name, Expr)>,
 }
 
+#[derive(Clone, PartialEq, Eq, Hash)]
 struct Synchronisation {
     /// The automata that take part, each with its action; `None` stands for its silent edges.
     members: Vec<(usize, Option<String>)>,

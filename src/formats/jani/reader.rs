@@ -219,10 +219,16 @@ impl Reader<'_> {
             let error = edge.span.error("this edge has an action, but the system has no \"syncs\"");
             return Err(error.hint("tools differ on whether it can then be taken; add a vector for the action"));
         }
-        system.list("syncs")?.iter().try_for_each(|json| self.synchronisation(json))
+        // The vectors form a set, so a repeated one adds no rate.
+        let mut seen = HashSet::new();
+        for json in system.list("syncs")? {
+            let vector = self.synchronisation(json)?;
+            self.network.synchronisations.extend(seen.insert(vector.clone()).then_some(vector));
+        }
+        Ok(())
     }
 
-    fn synchronisation(&mut self, json: &Json) -> Result<()> {
+    fn synchronisation(&self, json: &Json) -> Result<Synchronisation> {
         let vector = json.object(&["synchronise", "result"])?.list("synchronise")?;
         let present = vector.iter().enumerate().filter(|(_, action)| action.value != Value::Null);
         let members: Vec<_> =
@@ -231,10 +237,6 @@ impl Reader<'_> {
             return Err(json.error("a vector has an entry for each element of the system, and not all are null"));
         }
         let result = json.get("result").map(|result| self.action(result)).transpose()?.unwrap_or_default();
-        // The vectors form a set, so a repeated one adds no rate.
-        if !self.network.synchronisations.iter().any(|other| other.members == members && other.result == result) {
-            self.network.synchronisations.push(Synchronisation { members, result });
-        }
-        Ok(())
+        Ok(Synchronisation { members, result })
     }
 }
