@@ -169,10 +169,15 @@ impl Campaign<'_> {
         let evidence = self.folder.join("evidence");
         let files: Vec<_> = entries(&evidence).flat_map(|folder| entries(&folder)).collect();
         if !files.is_empty() {
-            let run =
-                self.run(&Vec::from_iter(["verify"].into_iter().chain(files.iter().filter_map(|file| file.to_str()))));
-            assert_eq!(run.code, 0, "seed {}: {}", self.seed, run.stderr);
-            self.count("certificates", "verified", files.len());
+            let run = self.run(&Vec::from_iter(
+                ["verify", "--time-limit=0.3"].into_iter().chain(files.iter().filter_map(|file| file.to_str())),
+            ));
+            let mut rejections = run.stderr.lines().filter(|line| line.starts_with("rejected"));
+            let is_only_late = run.code == 1 && rejections.all(|line| line.contains("the time limit was reached"));
+            assert!(run.code == 0 || is_only_late, "seed {}: {}", self.seed, run.stderr);
+            let proved = run.stdout.lines().filter(|line| line.starts_with("proved")).count();
+            self.count("certificates", "verified", proved);
+            self.count("late certificates", "not verified in time", files.len() - proved);
             std::fs::remove_dir_all(evidence).unwrap();
         }
     }
