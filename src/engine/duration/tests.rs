@@ -1,8 +1,9 @@
-//! The cones against the grid, on random problems.
+//! The methods and the arithmetics against one another, on random problems.
 
 use fastrand::Rng;
 
 use super::*;
+use crate::engine::scalar::Spiteful;
 use crate::graph::{Edge, Graph};
 use crate::logic::duration::{Condition, Course, Limit, Node};
 use crate::number::Rational;
@@ -65,4 +66,35 @@ fn cones_lie_within_the_grid() {
         }
     }
     assert!(sharp.iter().all(|count| *count >= 20), "{sharp:?}");
+}
+
+/// With a deep cut, rounding is all of the error; with a shallow one, the tail is.
+#[test]
+fn bounds_hold_when_every_operation_errs_to_one_side() {
+    let budget = Budget::default();
+    let effort = |bits, depth| {
+        let rung = Rung { arithmetic: Arithmetic::Multiple(bits), goal: depth };
+        Effort { wanted: &[0, 1, 2], rung, depth, steps: 0, share: 1.0, budget: &budget }
+    };
+    let case = |seed| {
+        let mut problem = problem(seed % 2, &mut Rng::with_seed(seed));
+        problem.course.durations.fill(fraction(1, 16));
+        problem.limits.iter_mut().for_each(|limit| limit.bound /= fraction(8, 1));
+        problem.test = if seed % 4 == 2 { Test::Always } else { Test::Finally };
+        let problem = if seed % 4 == 2 { problem.single(0, problem.limits[0].clone(), problem.test) } else { problem };
+        (effort(192, 70).enclose(&problem).unwrap(), problem)
+    };
+    let cases = Vec::from_iter((0..16).map(case));
+    Spiteful::each(|spite| {
+        for ((seed, (truth, problem)), depth) in cases.iter().enumerate().flat_map(|case| [(case, 2), (case, 60)]) {
+            let enclose = match Method::of(problem) {
+                Method::Bands => bands::enclose::<Spiteful>,
+                Method::Convolution => convolution::enclose::<Spiteful>,
+                _ => visits::enclose::<Spiteful>,
+            };
+            for (found, truth) in enclose(problem, &effort(Spiteful::BITS, depth)).unwrap().iter().zip(truth) {
+                assert!(found.low <= truth.high && truth.low <= found.high, "seed {seed}, {spite:?}, depth {depth}");
+            }
+        }
+    });
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use fastrand::Rng;
 
 use super::*;
-use crate::engine::scalar::Scalar;
+use crate::engine::scalar::{Scalar, Spiteful};
 use crate::engine::transient::{Request, Uniformized, evolve_nearby};
 use crate::graph::{Edge, Graph};
 use crate::number::{Weights, parse_rational};
@@ -119,6 +119,33 @@ fn every_arithmetic_holds_the_interval_from_256_bits() {
         }
     }
     assert!(narrow > 380, "doubles gave six digits only {narrow} times of 500");
+}
+
+#[test]
+fn bounds_hold_when_every_operation_errs_to_one_side() {
+    let budget = Budget::default();
+    let case = |seed| {
+        let rng = &mut Rng::with_seed(seed);
+        let size = rng.u32(1..7);
+        let mut plan = random_plan(rng, size);
+        let mut rate = || real(&format!("{}e{}/7", rng.u32(1..30), rng.i32([0..1, -7..1][seed as usize % 2].clone())));
+        plan.rates = Arc::new(plan.rates.iter().map(|_| rate()).collect());
+        (attempt(&plan, REFERENCE, InstructionSet::best()).unwrap(), plan)
+    };
+    let cases = Vec::from_iter((0..200).map(case));
+    Spiteful::each(|spite| {
+        let mut answered = 0;
+        for (seed, (truth, plan)) in cases.iter().enumerate() {
+            let rung = Rung { arithmetic: Arithmetic::Multiple(Spiteful::BITS), goal: 60 };
+            let attempt =
+                Attempt { plan, wanted: &[0, 1], rung, instructions: InstructionSet::best(), budget: &budget };
+            let Ok(bounds) = attempt.run::<Spiteful>(Spiteful::BITS, 4, &[]) else { continue };
+            let found = [0, 1].map(|start| bounds[0].at(start));
+            assert!(holds(&found[0], &truth[0]) && holds(&found[1], &truth[1]), "seed {seed}, {spite:?}");
+            answered += 1;
+        }
+        assert!(answered > 150, "{spite:?}: {answered}");
+    });
 }
 
 #[test]

@@ -2,12 +2,16 @@
 
 mod approx;
 mod double_double;
+#[cfg(test)]
+mod spiteful;
 
 use rug::Float;
 use rug::ops::NegAssign;
 
 pub use approx::{Approx, Upper};
 pub use double_double::DoubleDouble;
+#[cfg(test)]
+pub use spiteful::Spiteful;
 
 use super::interval::Interval;
 use crate::budget::Stop;

@@ -2,11 +2,11 @@
 
 use std::ops::{Deref, DerefMut};
 
-use rayon::prelude::*;
-use rug::{Assign, Float};
+use rug::Float;
 
 use super::instructions::InstructionSet;
 use super::lane::Doubles;
+use super::plain::Plain;
 use super::slices::Slices;
 use crate::engine::scalar::{DoubleDouble, Scalar};
 use crate::graph::Graph;
@@ -98,41 +98,10 @@ impl Stepping for DoubleDouble {
 }
 
 impl Stepping for Float {
-    type Kernel = Plain;
+    type Kernel = Plain<Float>;
 }
 
-/// Row by row, for numbers too long for vector instructions.
-pub struct Plain {
-    graph: Graph,
-    coefficients: Vec<Float>,
-    diagonal: Vec<Float>,
-}
-
-impl Kernel<Float> for Plain {
-    fn new(rows: Rows<Float>, _: InstructionSet) -> Plain {
-        let mut graph = Graph::default();
-        for (row, node) in rows.graph.rows().zip(0..) {
-            graph.push_row(
-                row.iter().copied().filter(|edge| edge.target != node && (edge.target as usize) < rows.graph.len()),
-            );
-        }
-        Plain { graph, coefficients: rows.coefficients, diagonal: rows.diagonal }
-    }
-
-    fn step(&self, input: &[Float], output: &mut [Float], source: Option<&[Float]>) {
-        const CHUNK: usize = 128;
-        let chunk = |(index, sums): (usize, &mut [Float])| {
-            let mut product = input[0].clone();
-            for (sum, node) in sums.iter_mut().zip(index * CHUNK..) {
-                sum.assign(&self.diagonal[node] * &input[PAD + node]);
-                source.iter().for_each(|source| *sum += &source[PAD + node]);
-                for edge in self.graph.row(node as u32) {
-                    product.assign(&self.coefficients[edge.rate as usize] * &input[PAD + edge.target as usize]);
-                    *sum += &product;
-                }
-            }
-        };
-        let sums = &mut output[PAD..PAD + self.graph.len()];
-        if sums.len() <= CHUNK { chunk((0, sums)) } else { sums.par_chunks_mut(CHUNK).enumerate().for_each(chunk) }
-    }
+#[cfg(test)]
+impl Stepping for crate::engine::scalar::Spiteful {
+    type Kernel = Plain<Self>;
 }

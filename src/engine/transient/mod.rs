@@ -5,6 +5,7 @@ mod kernel;
 mod lane;
 mod layout;
 mod nearby;
+mod plain;
 pub mod poisson;
 mod series;
 mod slices;
