@@ -78,7 +78,12 @@ fn bounds_hold_when_every_operation_errs_to_one_side() {
     };
     let case = |seed| {
         let mut problem = problem(seed % 2, &mut Rng::with_seed(seed));
-        problem.course.durations.fill(fraction(1, 16));
+        // Of two tails, each must hold where the other is far smaller.
+        let lengths = [[16, 16], [16, 1 << 30], [1 << 30, 16]][if seed % 2 == 1 { seed as usize % 3 } else { 0 }];
+        problem.course.durations.iter_mut().zip(lengths).for_each(|(own, part)| *own = fraction(1, part));
+        if seed == 2 {
+            problem.course.durations[0] = fraction(12, 1);
+        }
         problem.limits.iter_mut().for_each(|limit| limit.bound /= fraction(8, 1));
         problem.test = if seed % 4 == 2 { Test::Always } else { Test::Finally };
         let problem = if seed % 4 == 2 { problem.single(0, problem.limits[0].clone(), problem.test) } else { problem };
@@ -97,4 +102,76 @@ fn bounds_hold_when_every_operation_errs_to_one_side() {
             }
         }
     });
+}
+
+fn overlap(problem: &Problem, [rough, fine]: [(u32, u32, u32); 2], seed: u64) {
+    let [rough, fine] = [rough, fine].map(|(goal, depth, steps)| {
+        let (rung, budget) = (Rung::for_goal(goal), &Budget::default());
+        Effort { wanted: &[0, 1, 2], rung, depth, steps, share: 1.0, budget }.enclose(problem).unwrap()
+    });
+    assert!(
+        rough.iter().zip(fine).all(|(rough, fine)| rough.low <= fine.high && fine.low <= rough.high),
+        "seed {seed}"
+    );
+}
+
+/// Adds a phase in which no sum moves, so long that a low goal stops it early.
+fn with_long_ending(mut problem: Problem, rng: &mut Rng) -> Problem {
+    let Problem { course, drifts, .. } = &mut problem;
+    let (first, phase) = (course.len() as u32, course.durations.len());
+    for (node, own) in course.nodes[(first - SIZE) as usize..].iter_mut().zip(first..) {
+        node.onward = Some(Target::Node(own));
+    }
+    for own in 0..SIZE {
+        let next = Edge { target: first + (own + 1) % SIZE, rate: rng.u32(..3) };
+        course.graph.push_row([next]);
+        let onward = Some(if own == 0 { Target::Accept } else { Target::Reject });
+        course.nodes.push(Node { phase, class: course.nodes.len(), onward });
+        drifts.iter_mut().for_each(|drifts| drifts.push(Rational::default()));
+    }
+    course.durations.push(fraction(100, 1));
+    problem
+}
+
+#[test]
+fn rough_payoffs_are_accounted_for() {
+    for seed in 0..24 {
+        let rng = &mut Rng::with_seed(seed);
+        let mut problem = problem(u64::from(seed % 4 == 0), rng);
+        problem.course.durations.fill(fraction(1, 16));
+        problem.test = if seed % 4 < 2 { Test::Finally } else { Test::Always };
+        let problem = if seed % 4 == 3 { problem.single(0, problem.limits[0].clone(), problem.test) } else { problem };
+        overlap(&with_long_ending(problem, rng), [(1, 34, 0), (38, 34, 0)], seed);
+    }
+}
+
+/// With limits that no run comes near, the lattice is exact but for the runs that it leaves out.
+#[test]
+fn the_runs_that_a_grid_loses_are_accounted_for() {
+    for seed in 0..40 {
+        let mut problem = problem(1, &mut Rng::with_seed(seed));
+        problem.limits[0].bound = fraction(9, 1);
+        overlap(&problem, [(30, 1, 1 + seed as u32 % 10), (30, 30, 0)], seed);
+    }
+}
+
+#[test]
+fn levels_and_horizons_that_are_left_out_are_accounted_for() {
+    for seed in 0..18 {
+        let rng = &mut Rng::with_seed(seed);
+        let mut problem = Problem { test: Test::Finally, ..problem(0, rng) };
+        let Course { graph, nodes, durations, .. } = &mut problem.course;
+        (*graph, *durations) = Default::default();
+        for (node, own) in nodes.iter_mut().zip(0..) {
+            let stop = (seed % 3 != 0).then_some(Edge { target: Target::Accept.pack(), rate: 0 });
+            graph.push_row([Edge { target: (own + 1) % SIZE, rate: 2 }].into_iter().chain(stop));
+            node.onward = None;
+        }
+        problem.drifts[0] = [2, -1, -2].map(|drift| fraction(drift, 1)).into();
+        match seed % 3 {
+            0 => overlap(&problem.single(0, problem.limits[0].clone(), Test::Always), [(38, 1, 0), (38, 30, 0)], seed),
+            1 => overlap(&problem.single(0, problem.limits[0].clone(), Test::Finally), [(38, 1, 0), (38, 30, 0)], seed),
+            _ => overlap(&problem, [(30, 1, 0), (30, 7, 0)], seed),
+        }
+    }
 }

@@ -1,5 +1,7 @@
 //! The enclosing engine: proved bounds on the values of a plan, in doubles, double-doubles or MPFR.
 
+#[cfg(test)]
+mod error_terms;
 mod gmres;
 mod pass;
 mod restarts;

@@ -5,20 +5,19 @@ use std::sync::Arc;
 use fastrand::Rng;
 
 use super::*;
-use crate::engine::scalar::{Scalar, Spiteful};
-use crate::engine::transient::{Request, Uniformized, evolve_nearby};
+use crate::engine::scalar::Spiteful;
 use crate::graph::{Edge, Graph};
 use crate::number::{Weights, parse_rational};
 use crate::plan::{Phase, Ports, Recurrent, Scale};
 
-const REFERENCE: Rung = Rung { arithmetic: Arithmetic::Multiple(256), goal: 140 };
+pub const REFERENCE: Rung = Rung { arithmetic: Arithmetic::Multiple(256), goal: 140 };
 
-fn real(text: &str) -> Real {
+pub fn real(text: &str) -> Real {
     parse_rational(text).unwrap().into()
 }
 
 /// Ordinary, stiff or tiny, and never exact in binary.
-fn random_rates(rng: &mut Rng, is_timed: bool) -> Vec<Real> {
+pub fn random_rates(rng: &mut Rng, is_timed: bool) -> Vec<Real> {
     let exponents = [0..1, -7..3, -40..1, if is_timed { -3..6 } else { -12..13 }][rng.usize(..4)].clone();
     (0..5).map(|_| real(&format!("{}e{}/7", rng.u32(1..30), rng.i32(exponents.clone())))).collect()
 }
@@ -31,7 +30,7 @@ fn random_weights(rng: &mut Rng, size: u32) -> Weights {
 }
 
 /// A ring with chords, whose edges `leave` may turn into exits.
-fn random_graph(rng: &mut Rng, size: u32, mut leave: impl FnMut(&mut Rng) -> Option<Target>) -> Arc<Graph> {
+pub fn random_graph(rng: &mut Rng, size: u32, mut leave: impl FnMut(&mut Rng) -> Option<Target>) -> Arc<Graph> {
     let mut graph = Graph::default();
     for node in 0..size {
         let mut targets = vec![(node + 1) % size];
@@ -83,12 +82,12 @@ fn random_plan(rng: &mut Rng, size: u32) -> Plan {
         .reduced(scale, |_, _| false)
 }
 
-fn attempt(plan: &Plan, rung: Rung, instructions: InstructionSet) -> Result<Vec<Interval>, Stop> {
+pub fn attempt(plan: &Plan, rung: Rung, instructions: InstructionSet) -> Result<Vec<Interval>, Stop> {
     let bounds = Attempt { plan, wanted: &[0, 1], rung, instructions, budget: &Budget::default() }.enclose()?;
     Ok(vec![bounds.at(0), bounds.at(1)])
 }
 
-fn holds(outer: &Interval, inner: &Interval) -> bool {
+pub fn holds(outer: &Interval, inner: &Interval) -> bool {
     outer.low <= inner.low && inner.high <= outer.high
 }
 
@@ -163,98 +162,6 @@ fn neither_threads_nor_instructions_change_a_bit() {
             assert_eq!(on(threads, Rung::for_goal(22), instructions), expected, "seed {seed}, {threads} threads");
         }
     }
-}
-
-/// A pass always asks for negligible tails, which would hide a tail that is not accounted for.
-#[test]
-fn coarse_truncations_and_early_stops_are_accounted_for() {
-    let budget = Budget::default();
-    let context = |bits, goal: i32| Context {
-        bits,
-        tolerance: Upper::power_of_two(-goal),
-        rounding_allowance: Upper::power_of_two(-8),
-        instructions: InstructionSet::best(),
-        budget: &budget,
-    };
-    let (coarse, fine) = (context(80, 6), context(200, 120));
-    for seed in 0..150 {
-        let mut rng = Rng::with_seed(seed);
-        let size = rng.u32(1..6);
-        let graph = random_graph(&mut rng, size, |rng| (rng.u8(..4) == 0).then_some(Target::Reject));
-        let (rates, durations) =
-            (random_rates(&mut rng, false), [real(["1/3", "5", "60", "700", "1e5"][rng.usize(..5)])]);
-        let fastest = rates.iter().max_by(|a, b| a.compare(b).unwrap()).unwrap();
-        let rates: Vec<Real> = rates.iter().map(|rate| rate.div(fastest).unwrap()).collect();
-        let inputs: Vec<Vec<f64>> =
-            (0..2).map(|_| (0..size).map(|_| [0.0, 1.0, 0.001, 64.0][rng.usize(..4)]).collect()).collect();
-        let (kind, slack) = (rng.u8(1..4), rng.i32(-12..0));
-        let evolve = |context: &Context, negligible: i32| {
-            let [last, inflow] = [0, 1].map(|index| {
-                inputs[index].iter().map(|value| Float::with_val(context.bits, value)).collect::<Vec<_>>()
-            });
-            let (last, inflow) = ((kind & 1 != 0).then_some(&last[..]), (kind & 2 != 0).then_some(&inflow[..]));
-            let matrix = Uniformized::<Float>::new(&graph, &Float::from_reals(&rates, 300).unwrap(), context).unwrap();
-            matrix
-                .evolve(
-                    &Request { last, inflow, watch: None, negligible: &Upper::power_of_two(negligible) },
-                    &durations,
-                )
-                .unwrap()
-                .remove(0)
-        };
-        let (found, truth) = (evolve(&coarse, slack), evolve(&fine, -150));
-        for node in 0..size as usize {
-            let (found, truth) = (found.interval(node), truth.interval(node));
-            assert!(found.low <= truth.high && truth.low <= found.high, "seed {seed}: {found:?} misses {truth:?}");
-        }
-    }
-}
-
-/// Two queues, whose runs stay near the empty corner. `leave` is where a run goes from the far end of the first.
-fn queues(side: u32, leave: Target, rng: &mut Rng) -> Graph {
-    let (mut graph, goal) = (Graph::default(), rng.u32(3..8));
-    for (first, second) in (0..side).flat_map(|first| (0..side).map(move |second| (first, second))) {
-        let node = first * side + second;
-        let moves = [
-            (first + 1 < side, node + side, 0),
-            (first > 0 && second + 1 < side, (node + 1).wrapping_sub(side), 1),
-            (second > 0, node.wrapping_sub(1), 2),
-            (first == goal, leave.pack(), 0),
-        ];
-        let mut row = Vec::from_iter(moves.iter().filter(|own| own.0).map(|&(_, target, rate)| Edge { target, rate }));
-        row.sort_unstable();
-        graph.push_row(row);
-    }
-    graph
-}
-
-#[test]
-fn far_nodes_are_accounted_for() {
-    let (budget, mut shortened) = (Budget::default(), 0);
-    for seed in 0..24 {
-        let mut rng = Rng::with_seed(seed);
-        let graph = queues(70, Target::Reject, &mut rng);
-        let rates = f64::precisely(&real("1/3"), 0).map(|rate| [1, rng.u32(6..40), 30].map(|by| rate.clone() * by));
-        // What a run is worth grows fast with its distance, so that leaving matters.
-        let worth = Vec::from_iter((0..70 * 70).map(|node| 1.5f64.powi((node / 70 + node % 70).min(12))));
-        let (last, inflow) = ((seed % 3 != 0).then_some(&worth[..]), (seed % 3 != 1).then_some(&worth[..]));
-        let request = Request { last, inflow, watch: Some(&[0, 71]), negligible: &Upper::power_of_two(-80) };
-        let (rates, durations) = (rates.unwrap(), [real("20"), real("3")]);
-        let [coarse, fine] = [-rng.i32(1..8), -40].map(|goal| Context {
-            bits: 0,
-            tolerance: Upper::power_of_two(goal),
-            rounding_allowance: Upper::power_of_two(-8),
-            instructions: InstructionSet::best(),
-            budget: &budget,
-        });
-        let truth = Uniformized::new(&graph, &rates, &fine).unwrap().evolve(&request, &durations).unwrap();
-        let Some(found) = evolve_nearby(&graph, &rates, &coarse, &request, &durations).unwrap() else { continue };
-        for (found, truth) in found.iter().zip(&truth) {
-            assert!((0..2).all(|at| holds(&found.interval(at), &truth.interval(at))), "seed {seed}");
-            shortened += usize::from(found.values[0] < truth.values[0] * (1.0 - 1e-10));
-        }
-    }
-    assert!(shortened >= 10, "leaving mattered only {shortened} times");
 }
 
 #[test]

@@ -103,3 +103,15 @@ impl<S: Scalar> Approx<S> {
         Interval::new(down(bits, &value - radius.float()).max(&Float::new(1)), up(bits, &value + radius.float()))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_error_of_the_inputs_scales_that_of_the_map() {
+        let own = Approx { values: vec![0.0, 1.0], relative: Upper::zero(), absolute: Upper::of(&0.5) };
+        let result = own.after(&Upper::of(&0.25), &Upper::zero()).unwrap();
+        assert!(result.interval(0).high >= 0.5 * 0.25f64.exp() && result.interval(1).high >= 1.5 * 0.25f64.exp());
+    }
+}

@@ -105,3 +105,30 @@ impl<'a, S: Stepping> Dense<'a, S> {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::engine::scalar::{Scalar, Spiteful};
+
+    /// One input at a time is as far above its value as its error allows, and last, none is.
+    #[test]
+    fn a_product_holds_the_error_of_each_input() {
+        const SIZE: usize = 8;
+        Spiteful::each(|spite| {
+            for wrong in 0..=6 {
+                let error = |index: usize| if index == wrong { 1.0 / 1024.0 } else { 0.0 };
+                let input = |index: usize, value: f64| Approx {
+                    values: vec![Spiteful::from_f64(value, 0); SIZE],
+                    relative: Upper::of(&error(2 * index)),
+                    absolute: Upper::of(&error(2 * index + 1)),
+                };
+                let truth = |index: usize, value: f64| value * (1.0 + error(2 * index)) + error(2 * index + 1);
+                let columns = vec![input(0, 0.0625); SIZE];
+                let product = Dense::new(&columns, 0).times(&input(1, 3.0), Some(&input(2, 0.5))).unwrap().interval(0);
+                let truth = SIZE as f64 * truth(0, 0.0625) * truth(1, 3.0) + truth(2, 0.5);
+                assert!(product.low <= truth && truth <= product.high, "{spite:?}, {wrong}");
+            }
+        });
+    }
+}
