@@ -2,6 +2,11 @@
 
 use rayon::prelude::*;
 
+use crate::threads::attended;
+
+/// The rows that a thread writes at a time.
+const PART: usize = 2048;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Edge {
     pub target: u32,
@@ -53,7 +58,10 @@ impl Graph {
 
     /// Adds a row for each of `nodes`, on all threads. `write` appends the edges of one to a list that may hold others'.
     pub fn push_rows(&mut self, nodes: &[u32], write: impl Fn(u32, &mut Vec<Edge>) + Sync) {
-        const PART: usize = 2048;
+        attended(nodes.len() / (8 * PART), || self.push_in_parts(nodes, &write));
+    }
+
+    fn push_in_parts(&mut self, nodes: &[u32], write: impl Fn(u32, &mut Vec<Edge>) + Sync) {
         let mut parts = vec![Graph::default(); nodes.len().div_ceil(PART).min(8 * rayon::current_num_threads())];
         for batch in nodes.chunks(PART * parts.len().max(1)) {
             let fill = |(part, nodes): (&mut Graph, &[u32])| {
@@ -99,15 +107,33 @@ impl Graph {
     /// The graph whose node `k` is `order[k]` of this one, with each row sorted. `rank` is the inverse of `order`,
     /// and no edge may leave the nodes of `order`.
     pub fn renumbered(&self, order: &[u32], rank: &[u32]) -> Graph {
-        let own = || order.iter().map(|old| self.row(*old).len()).sum();
-        let mut graph =
-            Graph::with_capacity(order.len(), if order.len() == self.len() { self.edges.len() } else { own() });
-        graph.push_rows(order, |old, edges| {
-            let start = edges.len();
-            edges.extend(self.row(old).iter().map(|edge| Edge { target: rank[edge.target as usize], ..*edge }));
-            edges[start..].sort_unstable_by_key(|edge| u64::from(edge.target) << 32 | u64::from(edge.rate));
-        });
+        let mut graph = Graph::with_capacity(order.len(), order.iter().map(|old| self.row(*old).len()).sum());
+        graph.push_rows(order, |old, edges| edges.extend_from_slice(self.row(old)));
+        graph.rename_targets(rank);
         graph
+    }
+
+    /// As [`Self::renumbered`], where `order` has every node. Renaming first keeps the look-ups near one another.
+    pub fn permuted(mut self, order: &[u32], rank: &[u32]) -> Graph {
+        self.rename_targets(rank);
+        let mut graph = Graph::with_capacity(order.len(), self.edges.len());
+        graph.push_rows(order, |old, edges| edges.extend(self.row(old).iter().copied()));
+        graph
+    }
+
+    /// Replaces each target by its rank, and sorts each row.
+    fn rename_targets(&mut self, rank: &[u32]) {
+        let (mut rest, mut parts) = (&mut self.edges[..], Vec::new());
+        for first in (0..self.offsets.len() - 1).step_by(8 * PART) {
+            let ends = &self.offsets[first..self.offsets.len().min(first + 8 * PART + 1)];
+            parts.extend(rest.split_off_mut(..(ends[ends.len() - 1] - ends[0]) as usize).map(|edges| (ends, edges)));
+        }
+        parts.into_par_iter().for_each(|(ends, edges)| {
+            edges.iter_mut().for_each(|edge| edge.target = rank[edge.target as usize]);
+            for row in ends.windows(2).map(|own| (own[0] - ends[0]) as usize..(own[1] - ends[0]) as usize) {
+                edges[row].sort_unstable_by_key(|edge| u64::from(edge.target) << 32 | u64::from(edge.rate));
+            }
+        });
     }
 
     /// The graph with each edge turned round. Edges to targets outside `0..len` are left out.

@@ -29,6 +29,7 @@ mod report;
 mod source;
 mod study;
 mod syntax;
+mod threads;
 mod verify;
 
 #[doc(hidden)]

@@ -15,6 +15,7 @@ use crate::error::{Error, Result};
 use crate::graph::Graph;
 use crate::memory;
 use crate::model::{Expr, Initial, Model, Variable};
+use crate::threads::attended;
 
 const DEFAULT_STATES: usize = 200_000_000;
 /// A model with an `int` variable may well be infinite, and should be told so quickly. Unless the user has set a limit,
@@ -23,7 +24,9 @@ const SUSPECT: [(usize, i64); 2] = [(1 << 17, 10_000), (1 << 20, 32)];
 /// State numbers leave their top bit free.
 const MOST_STATES: usize = (1 << 31) - (1 << 24);
 /// With fewer transitions in a batch, handing it to another thread costs more than it saves.
-const SHARED_BATCH: usize = 1024;
+const SHARED_BATCH: usize = 256;
+/// So many states are explored before a second thread is called.
+const LONE_STATES: usize = 8192;
 
 struct Explorer<'a> {
     model: &'a Model,
@@ -66,7 +69,11 @@ impl Chain {
         let initial_count = explorer.add_initial_states()?;
         let settled = settled.map(|condition| (condition, Memo::new(&layout, &condition.support())));
         let mut expander = Expander { successors: Successors::new(&model, &layout), layout: &layout, settled };
-        let graph = explorer.search(&mut expander)?;
+        let mut graph = Graph::default();
+        explorer.search(&mut expander, &mut graph, LONE_STATES)?;
+        attended(usize::from(graph.len() < explorer.store.len), || {
+            explorer.search(&mut expander, &mut graph, usize::MAX)
+        })?;
         let (rates, actions) = expander.successors.into_rates();
         let Store { packed, .. } = { explorer.store };
         let (packed, order) = sorted(packed, layout.words);
@@ -74,7 +81,7 @@ impl Chain {
         order.iter().zip(0..).for_each(|(old, new)| rank[*old as usize] = new);
         let mut initial = rank[..initial_count].to_vec();
         initial.sort_unstable();
-        let graph = Arc::new(graph.renumbered(&order, &rank));
+        let graph = Arc::new(graph.permuted(&order, &rank));
         Ok(Chain { model, graph, rates: Arc::new(rates), actions, initial, layout, packed })
     }
 }
@@ -118,12 +125,13 @@ impl Explorer<'_> {
         Ok(self.store.len)
     }
 
-    /// While one batch is numbered, the next is filled. The batches are the same on any number of threads.
-    fn search(&mut self, expander: &mut Expander) -> Result<Graph> {
-        let (width, mut graph) = (self.layout.words, Graph::default());
+    /// Explores at least `enough` states, if there are so many. While one batch is numbered, the next is filled.
+    /// The batches are the same on any number of threads.
+    fn search(&mut self, expander: &mut Expander, graph: &mut Graph, enough: usize) -> Result<()> {
+        let width = self.layout.words;
         let (mut full, mut next, mut states) = (Batch::default(), Batch::default(), Vec::new());
         for round in 1u64.. {
-            if graph.len() == self.store.len {
+            if graph.len() >= self.store.len.min(enough) {
                 break;
             }
             // Taking at most half of the open states leaves work for both sides in the next round.
@@ -131,9 +139,9 @@ impl Explorer<'_> {
             let count = (self.store.len - first).min(open.div_ceil(2)).min(BATCH / 2);
             states.clear();
             states.extend_from_slice(&self.store.packed[first * width..][..count * width]);
-            let is_shared = full.rates.len() >= SHARED_BATCH;
+            let is_shared = graph.len() >= LONE_STATES && full.rates.len() >= SHARED_BATCH;
             let mut fill = || expander.fill(&mut next, &states);
-            let mut number = || full.empty_into(&mut graph, &mut self.store, width);
+            let mut number = || full.empty_into(graph, &mut self.store, width);
             if is_shared { rayon::join(number, fill).1 } else { (number(), fill()).1 }?;
             std::mem::swap(&mut full, &mut next);
             self.check_size(graph.edges().len())?;
@@ -141,7 +149,7 @@ impl Explorer<'_> {
                 self.budget.report(&format!("exploring: {} states", self.store.len), None)?;
             }
         }
-        Ok(graph)
+        Ok(())
     }
 
     fn check_size(&mut self, edges: usize) -> Result<()> {

@@ -5,6 +5,7 @@ use super::elimination::Factors;
 use super::krylov::Krylov;
 use crate::budget::Stop;
 use crate::engine::scalar::{Scalar, Upper, magnitude};
+use crate::threads::attended;
 
 /// Up to this many nodes, elimination is worth trying first.
 const SMALL: usize = 1_500;
@@ -102,7 +103,9 @@ impl<'a, S: Scalar> Guesser<'a, S> {
             Some(Method::Elimination(factors)) => factors.solve(doubles()),
             Some(Method::Iteration(krylov)) => {
                 let tolerance = (tolerance.float().clone() >> exponent).to_f64();
-                krylov.solve(doubles(), |node| scale[node].to_f64(), tolerance, self.effort, context.budget)?
+                let solve =
+                    || krylov.solve(doubles(), |node| scale[node].to_f64(), tolerance, self.effort, context.budget);
+                attended(krylov.threads() - 1, solve)?
             }
             None => vec![0.0; rhs.len()],
         };

@@ -90,6 +90,11 @@ impl Krylov {
         Ok(Krylov { length, blocks, shifts })
     }
 
+    /// As many as a solve has work for.
+    pub fn threads(&self) -> usize {
+        self.blocks.len().max(1)
+    }
+
     /// Lets `prepare` change each part, computes one of its products, and returns the sums of what `measure` finds.
     fn apply(
         &self,

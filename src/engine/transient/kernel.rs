@@ -61,6 +61,9 @@ pub trait Kernel<S: Clone>: Send + Sync + Sized {
     /// in an order that depends on the matrix alone, so neither threads nor instructions change the result.
     fn step(&self, input: &[S], output: &mut [S], source: Option<&[S]>);
 
+    /// As many as a step has work for.
+    fn threads(&self) -> usize;
+
     /// Takes `steps` steps from `vectors[0]`, where it leaves the result. Returns the watched entries of each iterate.
     fn advance(&self, vectors: &mut [Padded<S>; 2], source: Option<&[S]>, steps: usize, watch: &[u32]) -> Vec<S> {
         advance_singly(self, vectors, source, steps, watch)

@@ -29,6 +29,7 @@ use crate::budget::Stop;
 use crate::graph::Graph;
 use crate::memory;
 use crate::number::Real;
+use crate::threads::attended;
 
 /// The uniformization rate exceeds the greatest exit rate by this much, so that every state keeps some mass.
 /// That rules out periodic iterates, and bounds the cancellation in the diagonal by a factor of 64.
@@ -142,7 +143,8 @@ impl<'a, S: Stepping> Uniformized<'a, S> {
     ) -> Result<Option<Vec<Approx<S>>>, Stop> {
         let Request { last, inflow, watch, negligible } = *request;
         let run = |start, weighting, source| {
-            Series { matrix: self, start, source, weighting, watch, negligible }.sum(means, step_limit)
+            let series = Series { matrix: self, start, source, weighting, watch, negligible };
+            attended(self.kernel.threads() - 1, || series.sum(means, step_limit))
         };
         match (last, inflow) {
             (Some(last), Some(inflow)) if means.iter().any(|mean| mean.high > LONG) => {

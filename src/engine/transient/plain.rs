@@ -7,6 +7,9 @@ use super::kernel::{Kernel, PAD, Rows};
 use crate::engine::scalar::Scalar;
 use crate::graph::Graph;
 
+/// The rows that a thread takes at a time.
+const CHUNK: usize = 128;
+
 pub struct Plain<S> {
     graph: Graph,
     coefficients: Vec<S>,
@@ -24,8 +27,11 @@ impl<S: Scalar> Kernel<S> for Plain<S> {
         Plain { graph, coefficients: rows.coefficients, diagonal: rows.diagonal }
     }
 
+    fn threads(&self) -> usize {
+        self.graph.len().div_ceil(CHUNK).max(1)
+    }
+
     fn step(&self, input: &[S], output: &mut [S], source: Option<&[S]>) {
-        const CHUNK: usize = 128;
         let chunk = |(index, sums): (usize, &mut [S])| {
             for (sum, node) in sums.iter_mut().zip(index * CHUNK..) {
                 // The padding is 0.

@@ -39,6 +39,12 @@ impl<S: Lane> Kernel<S> for Slices<S> {
         if threads == 1 { part((0, output)) } else { output.par_chunks_mut(length * PAD).enumerate().for_each(part) }
     }
 
+    fn threads(&self) -> usize {
+        let counts = self.layout.offsets[self.len()];
+        let work: usize = counts.iter().zip(costs::<S>()).map(|(count, cost)| *count as usize * cost).sum();
+        if work < PARALLEL_WORK { 1 } else { rayon::current_num_threads().min(2 * work / PARALLEL_WORK) }
+    }
+
     fn advance(&self, vectors: &mut [Padded<S>; 2], source: Option<&[S]>, steps: usize, watch: &[u32]) -> Vec<S> {
         let Layout { offsets, runs, windows, gathers, .. } = &self.layout;
         let matrix_bytes =
@@ -58,13 +64,6 @@ impl<S: Lane> Slices<S> {
 
     pub(super) fn reach(&self) -> usize {
         self.layout.reach
-    }
-
-    /// As many as a step has work for.
-    fn threads(&self) -> usize {
-        let counts = self.layout.offsets[self.len()];
-        let work: usize = counts.iter().zip(costs::<S>()).map(|(count, cost)| *count as usize * cost).sum();
-        if work < PARALLEL_WORK { 1 } else { rayon::current_num_threads().min(2 * work / PARALLEL_WORK) }
     }
 
     pub(super) fn run(&self, task: Task<S>) {
