@@ -136,6 +136,22 @@ impl Graph {
         });
     }
 
+    /// The graph whose node `k` is `nodes[k]` of this one. An edge to another node leads to `outside`, and one to a
+    /// target that is no node to what `exit` makes of that.
+    pub fn induced(&self, nodes: &[u32], outside: u32, exit: impl Fn(u32) -> u32 + Sync) -> Graph {
+        let (mut names, mut graph) = (vec![0; self.len()], Graph::default());
+        nodes.iter().zip(1..).for_each(|(node, name)| names[*node as usize] = name);
+        let name = |target: u32| match names.get(target as usize) {
+            Some(0) => outside,
+            Some(name) => name - 1,
+            None => exit(target),
+        };
+        graph.push_rows(nodes, |node, edges| {
+            edges.extend(self.row(node).iter().map(|edge| Edge { target: name(edge.target), ..*edge }));
+        });
+        graph
+    }
+
     /// The graph with each edge turned round. Edges to targets outside `0..len` are left out.
     pub fn reversed(&self) -> Graph {
         let inner = |edge: &&Edge| (edge.target as usize) < self.len();

@@ -15,6 +15,7 @@ use crate::engine::interval::Interval;
 use crate::engine::transient::InstructionSet;
 use crate::number::{Real, Weights};
 use crate::plan::{Plan, Ports};
+use crate::verify::enclose::near::Near;
 use crate::verify::enclose::replay::mean_steps;
 use crate::verify::enclose::{self, Grid};
 use crate::verify::format::{PlanEvidence, Stepping, Vector};
@@ -41,6 +42,7 @@ pub struct Draft<'a> {
     plan: &'a Plan,
     bounds: &'a dyn Bounds,
     pub evidence: PlanEvidence,
+    near: Option<Near<'a>>,
     doubts: Doubts,
     /// That of running the rules.
     cost: f64,
@@ -102,7 +104,10 @@ impl Subject {
 
 impl<'a> Draft<'a> {
     fn new(plan: &'a Plan, bounds: &'a dyn Bounds, rung: Rung, goal: u32, level: u32) -> Checked<Draft<'a>> {
-        let Witness { ports, biases, solution, jumps, rounds, rounds_solution } = bounds.witness();
+        let Witness { ports, biases, solution, jumps, rounds, rounds_solution, near } = bounds.witness();
+        // On a higher level, the engine's part may be what was too coarse.
+        let gaps = near.filter(|_| level == 0 && plan.ports == Ports::None).map(|nodes| gaps(&nodes));
+        let near = gaps.as_ref().map(|gaps| Near::new(&plan.phases[0], gaps)).transpose()?;
         let [ports, solution, jumps, rounds, rounds_solution] =
             [ports, solution, jumps, rounds, rounds_solution].map(Lifted::new);
         let biases = Vec::from_iter(biases.into_iter().map(Lifted::new));
@@ -111,13 +116,15 @@ impl<'a> Draft<'a> {
 
         let mut top = ports.exponent.max(solution.exponent).max(1);
         let (mut timed, mut stepwise, mut cost) = (Vec::new(), Vec::new(), 0.0);
-        for (phase, duration) in plan.phases.iter().rev().filter_map(|phase| Some((phase, phase.duration.as_ref()?))) {
+        for (index, phase) in plan.phases.iter().enumerate().rev() {
+            let Some(duration) = &phase.duration else { continue };
             let most =
                 |weights: &Option<Weights>| weights.iter().flat_map(|weights| &weights.values).map(real_exponent).max();
             top = [most(&phase.payoff), most(&phase.earning).map(|rate| rate + real_exponent(duration) + 2)]
                 .into_iter()
                 .flatten()
                 .fold(top, |top, more| top.max(more) + 1);
+            let phase = near.as_ref().filter(|_| index == 0).map_or(phase, |near| &near.inside);
             let [plain, squared] =
                 ways(phase, &mean_steps(&plan.rates, &phase.graph, duration)?, (accuracy + top) as u64);
             let (stepping, own_cost) = if plain.1 <= squared.1 { plain } else { squared };
@@ -142,6 +149,7 @@ impl<'a> Draft<'a> {
             ports: ports.written(digits, bits),
             biases: biases.iter().map(|bias| bias.written(digits, bits)).collect(),
             timed,
+            near: gaps,
             solution: solution.written(digits, bits),
             // It counts jumps, so a few places behind the point keep its drift; and its unit does not matter.
             yardstick: Vector { shift: 0, ..jumps.written(if level == 0 { jumps.exponent + 8 } else { digits }, 0) },
@@ -155,7 +163,7 @@ impl<'a> Draft<'a> {
             rounds: rounds.exponent,
             biases: biases.iter().map(|bias| bias.exponent).max().unwrap_or(0),
         };
-        Ok(Draft { plan, bounds, evidence, doubts, cost, stepwise })
+        Ok(Draft { plan, bounds, evidence, near, doubts, cost, stepwise })
     }
 
     /// Bounds around those that the verifier's rules will give, and whether they were foreseen without running them.
@@ -170,7 +178,8 @@ impl<'a> Draft<'a> {
             }
         }
         let grid = Grid { plan: self.plan, bits: self.evidence.bits, budget };
-        let forecast = Forecast { grid, timed: &self.evidence.timed, doubts: self.doubts, known: self.bounds };
+        let (timed, near) = (&self.evidence.timed, self.near.as_ref());
+        let forecast = Forecast { grid, timed, near, doubts: self.doubts, known: self.bounds };
         if let Some(bounds) = (may_foresee && self.cost >= QUICK).then(|| forecast.bounds()).transpose()?.flatten() {
             return Ok((bounds, true));
         }
@@ -182,6 +191,12 @@ impl<'a> Draft<'a> {
     fn squares(&self) -> bool {
         self.evidence.timed.iter().any(|stepping| stepping.squarings > 0)
     }
+}
+
+/// Sorted nodes as [`Near::new`] reads them.
+fn gaps(nodes: &[u32]) -> String {
+    let mut next = 0;
+    Vec::from_iter(nodes.iter().map(|node| (node - std::mem::replace(&mut next, node + 1)).to_string())).join(" ")
 }
 
 /// The exponent of the least of a few starts. Of many, as in a nested formula, the least seldom matter.

@@ -18,6 +18,7 @@ use crate::number::Real;
 use crate::plan::{Phase, Ports, Target};
 use crate::verify;
 use crate::verify::enclose::Grid;
+use crate::verify::enclose::near::Near;
 use crate::verify::enclose::replay::Replay;
 use crate::verify::enclose::strides::Strides;
 use crate::verify::format::Stepping;
@@ -38,6 +39,8 @@ pub struct Doubts {
 pub struct Forecast<'a> {
     pub grid: Grid<'a>,
     pub timed: &'a [Stepping],
+    /// The part of the first phase that the engine used too. Its enclosure has the chance of leaving it.
+    pub near: Option<&'a Near<'a>>,
     pub doubts: Doubts,
     pub known: &'a dyn Bounds,
 }
@@ -97,11 +100,16 @@ impl Forecast<'_> {
     /// The width that the timed phases add.
     fn timed_width(&self) -> Checked<Natural> {
         let (mut ceiling, mut width) = (self.grid.one() << self.doubts.top.max(0), Natural::default());
-        for (phase, way) in self.grid.plan.phases.iter().zip(self.timed).rev() {
+        for (index, (phase, way)) in self.grid.plan.phases.iter().zip(self.timed).enumerate().rev() {
             let Some(duration) = &phase.duration else { continue };
             let payoffs = phase.payoff.as_ref().map_or(&[][..], |payoff| &payoff.values);
             ceiling += greatest(&all_below(payoffs, &self.grid.scale())?);
-            let (top, own) = self.phase(phase, duration, ceiling, *way)?;
+            let near = self.near.filter(|_| index == 0);
+            if let Some(near) = near {
+                let (_, doubt) = self.phase(&near.leaving, duration, self.grid.one(), *way)?;
+                width += near.loss(self.grid, duration, ceiling.clone(), doubt)?;
+            }
+            let (top, own) = self.phase(near.map_or(phase, |near| &near.inside), duration, ceiling, *way)?;
             (ceiling, width) = (top, width + own + Natural::from(2u8));
         }
         Ok(width)

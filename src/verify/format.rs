@@ -89,6 +89,9 @@ pub struct PlanEvidence {
     pub biases: Vec<Vector>,
     /// One for each timed phase.
     pub timed: Vec<Stepping>,
+    /// The nodes on which the first phase is replayed, unless that is all of them.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub near: Option<String>,
     /// A guess at the values of the unbounded phase, given those of the ports.
     pub solution: Vector,
     /// A vector that falls, on average, from every node of the unbounded phase.

@@ -15,6 +15,7 @@ pub enum Rule {
     Replay,
     Squaring,
     Strides,
+    Near,
     Bias,
     Yardstick,
     Restarts,

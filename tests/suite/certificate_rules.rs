@@ -78,6 +78,26 @@ fn the_envelope_and_the_claim_are_checked() {
 }
 
 #[test]
+fn far_nodes_are_checked() {
+    let (desk, near) = (Desk::new(), "/evidence/plans/0/near");
+    let (light, path) =
+        (include_str!("../../models/pipeline.sm").replace("-> 4 :", "-> 1/10 :"), desk.path("light.sm"));
+    std::fs::write(&path, light).unwrap();
+    let fewer = |gaps: &Value| Vec::from_iter(gaps.as_str().unwrap().split(' ').take(40)).join(" ").into();
+    for property in ["P=? [ F<=40 a+b=3 & c=0 ]", "R=? [ C<=40 ]", "P=? [ true U[30,40] c=3 ]"] {
+        assert_rejections(
+            &[&path, "--const", "N=30"],
+            property,
+            &[
+                (near, &|gaps| ending(gaps, "99999"), "rule `near`: there is no such node"),
+                (near, &|_| json!("1 0"), "rule `near`: a start is not among"),
+                (near, &fewer, "rule `claim`"),
+            ],
+        );
+    }
+}
+
+#[test]
 fn guesses_are_checked() {
     let plan = |field: &str| format!("/evidence/plans/0/{field}");
     let zero = |list: &Value| ending(list, "0");

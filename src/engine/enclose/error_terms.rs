@@ -93,7 +93,7 @@ fn far_nodes_are_accounted_for() {
         let [coarse, fine] = [rng.i32(1..8), 40].map(|goal| context(0, goal, &budget));
         let truth = Uniformized::new(&graph, &rates, &fine).unwrap().evolve(&request, &durations).unwrap();
         let Some(found) = evolve_nearby(&graph, &rates, &coarse, &request, &durations).unwrap() else { continue };
-        for (found, truth) in found.iter().zip(&truth) {
+        for (found, truth) in found.results.iter().zip(&truth) {
             assert!((0..2).all(|at| holds(&found.interval(at), &truth.interval(at))), "seed {seed}");
             shortened += usize::from(found.values[0] < truth.values[0] * (1.0 - 1e-10));
         }

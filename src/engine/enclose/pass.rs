@@ -160,7 +160,10 @@ impl<'a, S: Stepping> Pass<'a, S> {
                     // Restarts need many passes that all apply one linear map.
                     let nearby = (!matches!(self.plan.ports, Ports::Restarts(_)) && self.timed[index].get().is_none())
                         .then(|| evolve_nearby(&phase.graph, self.precise, self.context, &request, durations));
-                    match nearby.transpose()?.flatten() {
+                    let nearby = nearby.transpose()?.flatten().map(|nearby| (nearby.results, nearby.nodes.into()));
+                    let (results, near) = nearby.unzip();
+                    self.witness.near = near;
+                    match results {
                         Some(results) => results,
                         None => self.matrix(index)?.evolve(&request, durations)?,
                     }

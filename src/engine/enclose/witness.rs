@@ -23,6 +23,8 @@ pub struct Witness<V> {
     pub rounds: V,
     /// The values of the unbounded phase, if the ports are worth `rounds` and accepting is worth nothing.
     pub rounds_solution: V,
+    /// The sorted nodes on which the first phase was solved, unless that was all of them.
+    pub near: Option<Arc<[u32]>>,
 }
 
 /// A vector in any arithmetic.
@@ -58,8 +60,8 @@ impl<S: Scalar> Bounds for Witnessed<S> {
     }
 
     fn witness(&self) -> Witness<&dyn Guess> {
-        let Witness { ports, biases, solution, jumps, rounds, rounds_solution } = &*self.witness;
+        let Witness { ports, biases, solution, jumps, rounds, rounds_solution, near } = &*self.witness;
         let biases = biases.iter().map(|bias| bias as &dyn Guess).collect();
-        Witness { ports, biases, solution, jumps, rounds, rounds_solution }
+        Witness { ports, biases, solution, jumps, rounds, rounds_solution, near: near.clone() }
     }
 }

@@ -67,6 +67,17 @@ fn join_measures(measures: Vec<[f64; 2]>) -> [f64; 2] {
     measures.into_iter().fold([0.0; 2], |all, own| [all[0].max(own[0]), all[1] + own[1]])
 }
 
+/// How far to go along the residual, from the products of its image with it and with itself, and its own square.
+/// The step that makes the residual least can be so short that the recurrence loses its digits, so it is kept from that.
+fn second_step([agreement, image, own]: [f64; 3]) -> f64 {
+    const LEAST_COSINE: f64 = 0.7;
+    if image > 0.0 {
+        (agreement.abs() / image).max(LEAST_COSINE * (own / image).sqrt()).copysign(agreement)
+    } else {
+        1.0
+    }
+}
+
 impl Krylov {
     /// Only if `may_cut` is a large system cut into blocks, which makes the factorisation a little worse.
     pub fn new(graph: &Graph, rates: &[f64], closed: bool, may_cut: bool) -> Result<Krylov, Stop> {
@@ -96,13 +107,13 @@ impl Krylov {
     }
 
     /// Lets `prepare` change each part, computes one of its products, and returns the sums of what `measure` finds.
-    fn apply(
+    fn apply<const N: usize>(
         &self,
         (parts, image): (&mut [Part], &mut [f64]),
         product: usize,
         prepare: impl Fn(&mut Part) + Sync,
-        measure: impl Fn(&Part) -> [f64; 2] + Sync,
-    ) -> [f64; 2] {
+        measure: impl Fn(&Part) -> [f64; N] + Sync,
+    ) -> [f64; N] {
         let down = |(part, own): (&mut Part, &mut [f64])| {
             prepare(part);
             part.sweeps.backward(part.factor(product), own)
@@ -118,7 +129,7 @@ impl Krylov {
             measure(part)
         };
         let measures: Vec<_> = parts.par_iter_mut().zip(image.par_chunks(self.length)).map(up).collect();
-        [0, 1].map(|index| measures.iter().map(|own| own[index]).sum())
+        std::array::from_fn(|index| measures.iter().map(|own| own[index]).sum())
     }
 
     fn part(&self, block: usize, rhs: &[f64], scale: impl Fn(usize) -> f64, seed: usize) -> Part<'_> {
@@ -154,8 +165,10 @@ impl Krylov {
         let ([first, mut rho], mut image) = (join_measures(parts.iter().map(Part::measure).collect()), rhs);
         let (goal, mut least, mut last_gain) = ((tolerance / 2.0).max(first * 1e-13), first, 0);
         let (mut beta, mut omega) = (0.0, 0.0);
+        // Where mass drifts across a grid, the residual falls only once it has had time to cross.
+        let patience = (image.len().isqrt() / 2).max(150) * effort;
         for iteration in 0..2000 * effort {
-            if least <= goal || iteration > last_gain + 150 * effort {
+            if least <= goal || iteration > last_gain + patience {
                 break;
             }
             budget.report("solving", Some((first / least).ln() / (first / goal).ln()))?;
@@ -166,15 +179,15 @@ impl Krylov {
                     *direction = residual + beta * (*direction - omega * along);
                 }
             };
-            let alpha = rho
-                / self.apply((&mut parts, &mut image), 0, turn, |part| [dot(&part.products[0], &part.shadow), 0.0])[0];
+            let [seen] = self.apply((&mut parts, &mut image), 0, turn, |part| [dot(&part.products[0], &part.shadow)]);
+            let alpha = rho / seen;
             let advance = |part: &mut Part| {
                 part.residual.iter_mut().zip(&part.products[0]).for_each(|(value, along)| *value -= alpha * along);
             };
-            let [agreement, length] = self.apply((&mut parts, &mut image), 1, advance, |part| {
-                [&part.residual, &part.products[1]].map(|other| dot(&part.products[1], other))
-            });
-            omega = if length > 0.0 { agreement / length } else { 1.0 };
+            omega =
+                second_step(self.apply((&mut parts, &mut image), 1, advance, |Part { residual, products, .. }| {
+                    [dot(&products[1], residual), dot(&products[1], &products[1]), dot(residual, residual)]
+                }));
             let settle = |part: &mut Part| {
                 let steps = part.direction.iter().zip(&part.products[1]);
                 for ((solution, residual), (direction, across)) in

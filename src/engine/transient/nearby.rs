@@ -95,7 +95,7 @@ impl<'a> Search<'a> {
 }
 
 /// The graph on some of the nodes.
-pub(super) struct Part {
+struct Part {
     /// Sorted.
     nodes: Vec<u32>,
     /// An edge to another node leads to the first port.
@@ -103,24 +103,14 @@ pub(super) struct Part {
 }
 
 impl Part {
-    pub fn new(whole: &Graph, mut nodes: Vec<u32>) -> Part {
+    fn new(whole: &Graph, mut nodes: Vec<u32>) -> Part {
         nodes.sort_unstable();
-        let (mut names, mut graph) = (vec![0; whole.len()], Graph::default());
-        nodes.iter().zip(1..).for_each(|(node, name)| names[*node as usize] = name);
-        let name = |target: u32| match names.get(target as usize) {
-            Some(0) => Target::Port(0).pack(),
-            Some(name) => name - 1,
-            None => Target::Reject.pack(),
-        };
-        graph.push_rows(&nodes, |node, edges| {
-            edges.extend(whole.row(node).iter().map(|edge| Edge { target: name(edge.target), ..*edge }));
-        });
-        Part { nodes, graph }
+        Part { graph: whole.induced(&nodes, Target::Port(0).pack(), |_| Target::Reject.pack()), nodes }
     }
 
     /// For each duration, an enclosure for the whole graph at the watched nodes, which must be in the part, and the
     /// error in it that is due to leaving. A run that leaves loses what it would still have collected: at most `ceiling`.
-    pub fn evolve<S: Stepping>(
+    fn evolve<S: Stepping>(
         &self,
         rates: &[Float],
         context: &Context,
@@ -156,14 +146,20 @@ impl Part {
     }
 }
 
-/// As [`Uniformized::evolve`] on `graph`, for nonnegative inputs; `None` if no small part of it is enough.
+/// What [`Uniformized::evolve`] gives on a whole graph, and the sorted nodes that were enough for it.
+pub struct Nearby<S> {
+    pub results: Vec<Approx<S>>,
+    pub nodes: Vec<u32>,
+}
+
+/// For nonnegative inputs. `None` if no small part of `graph` is enough.
 pub fn evolve_nearby<S: Stepping>(
     graph: &Graph,
     rates: &[Float],
     context: &Context,
     request: &Request<S>,
     durations: &[Real],
-) -> Result<Option<Vec<Approx<S>>>, Stop> {
+) -> Result<Option<Nearby<S>>, Stop> {
     let Some(starts) = request.watch.filter(|starts| graph.len() >= LEAST_NODES.max(64 * starts.len())) else {
         return Ok(None);
     };
@@ -176,14 +172,16 @@ pub fn evolve_nearby<S: Stepping>(
     if starts.is_empty() || !(LEAST_STEPS..f64::INFINITY).contains(&steps) {
         return Ok(None);
     }
-    let ceiling = greatest(request.inflow)? * &longest + &greatest(request.last)? + &S::tiny();
+    // At least 1, so that it covers the bound that a verifier uses.
+    let ceiling = greatest(request.inflow)? * &longest + &greatest(request.last)?.max(&Upper::power_of_two(0));
 
     let mut search = Search::new(graph, &doubles, time, starts);
     let mut radius = 2.0 * DISCOUNT - context.tolerance.ln();
     let [mut enough, most] = [FIRST_SHARE, GREATEST_SHARE].map(|share| (share * graph.len() as f64) as usize);
     while radius < Search::GREATEST_COST as f64 && search.widen(radius as usize, enough, most) {
         context.budget.check()?;
-        let results = Part::new(graph, search.taken.clone()).evolve(rates, context, request, (durations, &ceiling))?;
+        let part = Part::new(graph, search.taken.clone());
+        let results = part.evolve(rates, context, request, (durations, &ceiling))?;
         // By how much the logarithm of the chance of leaving must be multiplied.
         let shortfall = |(value, lost): &(Approx<S>, Upper)| {
             let least = value.values.iter().map(Upper::of).fold(ceiling.clone(), |a, b| if b < a { b } else { a });
@@ -191,7 +189,10 @@ pub fn evolve_nearby<S: Stepping>(
             (*lost > allowed).then(|| (allowed.ln() - ceiling.ln()) / (lost.ln() - ceiling.ln()).min(-1e-3))
         };
         let Some(factor) = results.iter().filter_map(shortfall).reduce(f64::max) else {
-            return Ok(Some(results.into_iter().map(|(value, _)| value).collect()));
+            return Ok(Some(Nearby {
+                results: results.into_iter().map(|(value, _)| value).collect(),
+                nodes: part.nodes,
+            }));
         };
         // The chance tends to fall faster and faster, so the part need not grow by quite that factor.
         (radius, enough) = (search.counts.len() as f64 * (1.1 * factor.powf(0.8)).clamp(1.2, 3.0) + 1.0, usize::MAX);

@@ -2,6 +2,7 @@
 
 mod extrapolation;
 mod linear;
+pub mod near;
 pub mod poisson;
 pub mod replay;
 mod squaring;
@@ -12,11 +13,13 @@ use malachite::base::rounding_modes::RoundingMode::Ceiling;
 use malachite::{Natural, Rational};
 
 use super::Bounds;
-use super::format::{PlanEvidence, Vector};
+use super::format::{PlanEvidence, Stepping, Vector};
 use super::number::{admitted, greatest, power_of_two, reserve, weights_below};
 use super::rule::{Checked, Rule};
 use crate::budget::Budget;
-use crate::plan::{Plan, Ports, Target};
+use crate::number::Real;
+use crate::plan::{Phase, Plan, Ports, Target};
+use near::Near;
 use replay::Replay;
 use strides::Strides;
 
@@ -133,19 +136,33 @@ impl Grid<'_> {
                 evidence.timed.get(index).ok_or_else(|| Rule::Format.broken("a timed phase has no entry"))?;
             let mut last = weights_below(phase.payoff.as_ref(), &self.scale(), size)?;
             last.iter_mut().zip(&phase.onward).for_each(|(last, next)| *last += exits.value(*next, &later.lows));
-            let ceiling = greatest(&last).max(exits.greatest());
-            let band = if stepping.strides > 0 {
-                let strides = Strides::new(self, phase, duration, ceiling, *stepping)?;
-                Band { lows: strides.run(last, exits, &wanted)?, width: strides.width }
-            } else if stepping.squarings == 0 {
-                let replay = Replay::new(self, phase, duration, ceiling, *stepping)?;
-                Band { lows: replay.run(&last, Some(exits), &wanted)?, width: replay.width }
-            } else {
-                squaring::squaring(self, phase, duration, *stepping, (&last, exits), &wanted)?
+            let band = match evidence.near.as_ref().filter(|_| index == 0) {
+                Some(gaps) => Near::new(phase, gaps)?.run(self, (duration, *stepping), (last, exits), &wanted)?,
+                None => self.timed(phase, (duration, *stepping), (last, exits), &wanted)?,
             };
             later = Band { width: band.width + later.width + Natural::from(2u8), ..band };
         }
         Ok(later)
+    }
+
+    /// Encloses the values of the `wanted` nodes of a timed phase, given those at its end and at its exits.
+    fn timed(
+        self,
+        phase: &Phase,
+        (duration, stepping): (&Real, Stepping),
+        (last, exits): (Vec<Natural>, &Exits),
+        wanted: &[u32],
+    ) -> Checked<Band> {
+        let ceiling = greatest(&last).max(exits.greatest());
+        if stepping.strides > 0 {
+            let strides = Strides::new(self, phase, duration, ceiling, stepping)?;
+            Ok(Band { lows: strides.run(last, exits, wanted)?, width: strides.width })
+        } else if stepping.squarings == 0 {
+            let replay = Replay::new(self, phase, duration, ceiling, stepping)?;
+            Ok(Band { lows: replay.run(&last, Some(exits), wanted)?, width: replay.width })
+        } else {
+            squaring::squaring(self, phase, duration, stepping, (&last, exits), wanted)
+        }
     }
 
     /// **Restarts.** Bounds the error of guesses that one round moves by at most `defect`.

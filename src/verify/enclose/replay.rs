@@ -95,7 +95,7 @@ fn leaving(graph: &Graph, node: u32) -> impl Iterator<Item = &Edge> {
     graph.row(node).iter().filter(move |edge| edge.target != node)
 }
 
-fn times(values: &[Real], factor: &Real) -> Checked<Vec<Real>> {
+pub(super) fn times(values: &[Real], factor: &Real) -> Checked<Vec<Real>> {
     Ok(values.iter().map(|value| value.mul(factor)).collect::<Result<_, _>>()?)
 }
 
