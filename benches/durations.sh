@@ -15,7 +15,7 @@ label "a" = mod(x,5) < 2;
 MODEL
 
 header '| states | rate times horizon | CPU seconds | MB |'
-for size in '100 50' '1000 50' '10 50' '10 500'; do
+for size in '100 50' '1000 50' '100 500'; do
     set -- $size
     /usr/bin/time -f '%U + %S\n%M' -o "$scratch/usage" "$binary" check "$scratch/torus.sm" --const "W=$1" \
         -p "P=? [ G<=$2 3*time(\"a\") - 2*time(!\"a\") <= 10 ]" --json > "$scratch/answer"

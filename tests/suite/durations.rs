@@ -86,6 +86,7 @@ fn strictness_matters_at_atoms() {
             (r#"G<=1 time("b") < 0"#, "0"),
             (r#"F "b" with time("b") = 0"#, "1"),
             (r#"G<=0 time("a") <= 0"#, "1"),
+            (r#"G(1/2,1] time("a") > 1/4"#, "0.7788007831"),
         ],
     );
 }
@@ -152,6 +153,13 @@ fn what_is_not_supported_is_refused() {
         let error = refusal(PAIR, &format!("P=? [ {path} ]"));
         assert!(error.contains(message), "{path}: {error}");
     }
+}
+
+#[test]
+fn many_drifts_go_to_the_grid() {
+    let model = r#"ctmc module m x : [0..300] init 150; [] x<300 -> 1 : (x'=x+1); [] x>0 -> 1 : (x'=x-1); endmodule
+        rewards "level" true : x - 299/2; endrewards"#;
+    assert_eq!(check(model, r#"P>0.001 [ G[1/4,1/2] reward("level") <= 1/5 ]"#).verdict, Some(Verdict::True));
 }
 
 #[test]

@@ -1,6 +1,8 @@
 //! Invariants of two sums, or of one sum over two stretches of time. Given the number of events, the value is a
 //! polynomial on each of finitely many cones, and these are followed exactly, in interval arithmetic.
 
+use std::collections::BTreeSet;
+
 use num_traits::{One, Signed, Zero};
 use rayon::prelude::*;
 use rug::Float;
@@ -20,14 +22,21 @@ use crate::logic::duration::{Problem, Test};
 use crate::memory;
 use crate::number::Rational;
 
-/// Finding a rule costs about as much as so many operations on coefficients.
-const COST_OF_RULE: f64 = 5000.0;
+/// Finding the rules of one cone for so many drifts costs about as much as this many operations on coefficients.
+/// The way to each drift may be cut at each other, and every cut is set against them all.
+fn cost_of_rules(drifts: usize) -> f64 {
+    5000.0 * drifts as f64 + 40.0 * (drifts as f64).powi(3)
+}
 
 /// Terms have both signs and cancel. The first attempt shows how many bits that costs.
 pub fn enclose(problem: &Problem, layout: &Layout, effort: &Effort) -> Result<Values, Stop> {
+    let of_node = |node| Vec::from_iter((0..problem.limits.len()).map(|sum| problem.drift(sum, node)));
+    let drifts = BTreeSet::from_iter((0..problem.course.len() as u32).map(of_node)).len();
     let mut bits = effort.bits().max(127);
     loop {
         let effort = Effort { rung: Rung { arithmetic: Arithmetic::Multiple(bits), ..effort.rung }, ..*effort };
+        // There are about as many cones as drifts, or more.
+        effort.admit(drifts as f64 * cost_of_rules(drifts))?;
         let uniform = Uniform::<Float>::new(problem, &effort)?;
         let mean = uniform.events(&problem.horizon().unwrap_or_default());
         let last = poisson::window(&mean, effort.log_tail()).1;
@@ -174,13 +183,13 @@ impl Cones<'_> {
     /// Grows the fan for all stays, unless following it would pass the limits.
     fn series(&self, mut fan: Fan, kinds: Vec<usize>, is_followed: impl Fn(usize) -> bool) -> Result<Series<'_>, Stop> {
         let (uniform, effort, rows) = (self.uniform, self.effort, self.uniform.rows.len());
-        let (mut work, mut coefficients) = (0.0, 0.0);
+        let (mut work, mut coefficients, drifts) = (0.0, 0.0, kinds.iter().max().map_or(0, |last| last + 1));
         for stays_left in (1..=self.last + 1).rev().map(|count| count as f64) {
             for _ in fan.rules.len()..fan.len() {
                 effort.budget.check()?;
                 coefficients += stays_left.powi(2) / 2.0 * rows as f64;
                 work += stays_left.powi(3) / 6.0 * (uniform.entries() + 5 * rows) as f64;
-                work += COST_OF_RULE * fan.rules.first().map_or(1, Vec::len) as f64;
+                work += cost_of_rules(drifts);
                 effort.admit(work)?;
                 fan.grow();
             }

@@ -44,21 +44,21 @@ impl Layout {
         match (problem.limits.len(), problem.last_phase()) {
             (1, 1) => Some(Layout::Stretches { sum: 0, times: [times[0].clone(), times[1].clone()], is_late: false }),
             (2, 0) if !suffices(0) && !suffices(1) => Some(Layout::Pair),
-            (2, 0) if suffices(0) && suffices(1) => (0..2).find_map(|sum| {
-                let start = excused_until(problem, sum).filter(|start| start.is_positive() && *start < horizon)?;
-                Some(Layout::Stretches { sum, times: [start.clone(), &horizon - start], is_late: true })
-            }),
+            (2, 0) => {
+                let (sum, start) = problem.watched().filter(|(_, start)| start.is_positive() && *start < horizon)?;
+                let times = [start.clone(), &horizon - &start];
+                (!needs_open_start(problem, sum, &start)).then_some(Layout::Stretches { sum, times, is_late: true })
+            }
             _ => None,
         }
     }
 }
 
-/// If the other of two inequalities only bounds the time elapsed, the moment from which `sum` must keep to its limit.
-fn excused_until(problem: &Problem, sum: usize) -> Option<Rational> {
+/// Whether it matters that the limit of `sum` does not count at `start` itself: a sum that has had only one drift may be at
+/// its bound just then, and below it ever after.
+fn needs_open_start(problem: &Problem, sum: usize, start: &Rational) -> bool {
     let (own, clock) = (&problem.limits[sum], &problem.limits[1 - sum]);
-    // Such a sum may be at its bound at that moment, and below it ever after.
-    let needs_open_start = !clock.strict && own.strict && own.bound.is_negative();
-    problem.pace(1 - sum).filter(|pace| pace.is_positive() && !needs_open_start).map(|pace| &clock.bound / pace)
+    !clock.strict && own.strict && problem.drifts_of(sum).any(|drift| drift.is_negative() && drift * start == own.bound)
 }
 
 /// What one more stay, at one drift `v`, does to the terms of the cone `[g, h]`.
@@ -104,6 +104,8 @@ pub struct Fan {
     walls: &'static [usize],
     /// Where the value is wanted, and then the directions from which it is approached, the faster first.
     point: [Vector; 3],
+    /// Whether the drifts alone lead to the point, and so do from any cone.
+    is_surrounded: bool,
     cones: Vec<[Vector; 2]>,
     indices: BTreeMap<[Vector; 2], Option<usize>>,
     /// For each cone that has been grown, and each drift.
@@ -126,6 +128,11 @@ fn coordinates(point: &Vector, g: &Vector, h: &Vector) -> Vector {
     [first, second, rest]
 }
 
+/// Whether `point` lies in the cone of `g`, `h` and the axis of time, and those are independent.
+fn spans(point: &Vector, g: &Vector, h: &Vector) -> bool {
+    !area(g, h).is_zero() && !coordinates(point, g, h).iter().any(Signed::is_negative)
+}
+
 impl Fan {
     /// Also gives the index of each of `drifts` among the distinct ones. `strict` tells for each slack whether 0 is too little.
     pub fn new(drifts: &[Vector], walls: &'static [usize], point: Vector, strict: [bool; 2]) -> (Fan, Vec<usize>) {
@@ -133,7 +140,9 @@ impl Fan {
         let kinds = drifts.iter().map(|drift| distinct.partition_point(|other| other < drift)).collect();
         let [first, second] = strict.map(|strict| if strict { -Rational::one() } else { Rational::one() });
         let point = [point, vector(0, first, Rational::zero()), vector(0, Rational::zero(), second)];
-        (Fan { drifts: distinct, walls, point, cones: Vec::new(), indices: BTreeMap::new(), rules: Vec::new() }, kinds)
+        let is_surrounded = distinct.iter().any(|g| distinct.iter().any(|h| spans(&point[0], g, h)));
+        let (cones, indices, rules) = Default::default();
+        (Fan { drifts: distinct, walls, point, is_surrounded, cones, indices, rules }, kinds)
     }
 
     pub fn len(&self) -> usize {
@@ -144,11 +153,8 @@ impl Fan {
     pub fn cone(&mut self, g: &Vector, h: &Vector) -> Option<(usize, bool)> {
         let key = if g < h { [g.clone(), h.clone()] } else { [h.clone(), g.clone()] };
         if !self.indices.contains_key(&key) {
-            let all = Vec::from_iter(self.drifts.iter().chain([g, h]));
-            let holds = |a: &Vector, b: &Vector| {
-                area(a, b).is_positive() && !coordinates(&self.point[0], a, b).iter().any(Signed::is_negative)
-            };
-            let index = all.iter().any(|a| all.iter().any(|b| holds(a, b))).then_some(self.cones.len());
+            let with = |own| self.drifts.iter().chain([g, h]).any(|other| spans(&self.point[0], own, other));
+            let index = (self.is_surrounded || with(g) || with(h)).then_some(self.cones.len());
             self.cones.extend(index.map(|_| key.clone()));
             self.indices.insert(key.clone(), index);
         }

@@ -14,7 +14,7 @@ impl Problem {
     }
 
     /// The drift of a sum that only tells the time: all nodes have it, and no run is accepted, while sums change.
-    pub(super) fn pace(&self, sum: usize) -> Option<&Rational> {
+    fn pace(&self, sum: usize) -> Option<&Rational> {
         let (course, last, pace) = (&self.course, self.last_phase(), self.drifts_of(sum).next()?);
         let keeps_pace = |index: u32| {
             let node = course.nodes[index as usize];
