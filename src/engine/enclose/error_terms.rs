@@ -8,7 +8,8 @@ use crate::engine::linear::{Accuracy, Transient};
 use crate::engine::scalar::{Scalar, Spiteful};
 use crate::engine::transient::{Request, Uniformized, evolve_nearby};
 use crate::graph::{Edge, Graph};
-use crate::plan::{Phase, Ports};
+use crate::number::Weights;
+use crate::plan::{Phase, Ports, Recurrent};
 
 fn context(bits: u32, goal: i32, budget: &Budget) -> Context<'_> {
     let (tolerance, rounding_allowance) = (Upper::power_of_two(-goal), Upper::power_of_two(-8));
@@ -159,20 +160,29 @@ fn a_rough_fixed_point_of_restarts_is_accounted_for() {
     }
 }
 
-/// All that a round earns is lost to underflow, and there are many rounds.
-#[test]
-fn underflow_in_each_round_is_accounted_for() {
-    let (budget, graph) =
-        (Budget::default(), graph(&[&[(1, 0), (Target::Accept.pack(), 1)], &[(0, 0), (Target::Reject.pack(), 2)]]));
-    let plan = restarting(&["1e6", "1e-9", "1e-4"], Arc::new(graph), "1/1000", vec![Target::Port(0); 2], 1);
-    let truth = attempt(&plan, REFERENCE, InstructionSet::best()).unwrap();
+fn assert_holds_under_spite(plan: &Plan) {
+    let (budget, truth) = (&Budget::default(), attempt(plan, REFERENCE, InstructionSet::best()).unwrap());
     Spiteful::each(|spite| {
         let rung = Rung { arithmetic: Arithmetic::Multiple(Spiteful::BITS), goal: 20 };
-        let attempt =
-            Attempt { plan: &plan, wanted: &[0], rung, instructions: InstructionSet::best(), budget: &budget };
-        match attempt.run::<Spiteful>(Spiteful::BITS, 4, &[]) {
-            Ok(bounds) => assert!(holds(&bounds[0].at(0), &truth[0]), "{spite:?}"),
-            Err(stop) => assert!(stop.to_string().contains("too many clock resets"), "{stop}"),
-        }
+        let attempt = Attempt { plan, wanted: &[0], rung, instructions: InstructionSet::best(), budget };
+        assert!(holds(&attempt.run::<Spiteful>(Spiteful::BITS, 4, &[]).unwrap()[0].at(0), &truth[0]), "{spite:?}");
     });
+}
+
+/// All that a round earns is lost to underflow, a little in each of many steps.
+#[test]
+fn underflow_in_each_round_is_accounted_for() {
+    let graph = graph(&[&[(1, 0), (Target::Accept.pack(), 1)], &[(0, 0), (Target::Reject.pack(), 2)]]);
+    let rates = ["1e6", "1e-9", "1e3"];
+    assert_holds_under_spite(&restarting(&rates, Arc::new(graph), "1/1000", vec![Target::Port(0); 2], 1));
+}
+
+/// A slow rate times a small average underflows, though over a long time it comes to nearly that average.
+#[test]
+fn underflow_on_the_way_to_a_port_is_accounted_for() {
+    let exit = &[(Target::Port(0).pack(), 0)][..];
+    let earning = Weights { values: vec![real("0"), real("1e-6")], indices: vec![0, 1] };
+    let class = Recurrent { graph: Arc::new(graph(&[&[(1, 1)], &[(0, 1)]])), earning };
+    let plan = restarting(&["1e-9", "1"], Arc::new(graph(&[exit, exit])), "1e9", vec![Target::Reject; 2], 0);
+    assert_holds_under_spite(&Plan { ports: Ports::Averages(vec![class]), ..plan });
 }

@@ -289,3 +289,6 @@ impl<S: Stepping> Series<'_, S> {
         Some(Ratios { low: ratios.low, high: ratios.high, slack: (Upper::of(&small) + &S::tiny()) * 2 })
     }
 }
+
+#[cfg(test)]
+mod tests;
