@@ -21,9 +21,9 @@ endmodule
 rewards "waiting" true : a+b+c+d; endrewards
 MODEL
 
-# The CPU seconds of a command: the mean of $repeats runs.
+# The CPU seconds of a command on one thread, since further ones would count their waiting: the mean of $repeats runs.
 seconds() {
-    /usr/bin/time -f '%U %S' -o "$scratch/usage" sh -ec 'for run in $(seq "$0"); do "$@"; done' "$repeats" "$binary" "$@" > "$scratch/output"
+    /usr/bin/time -f '%U %S' -o "$scratch/usage" sh -ec 'for run in $(seq "$0"); do "$@"; done' "$repeats" "$binary" "$@" --threads 1 > "$scratch/output"
     awk -v repeats="$repeats" '{ printf "%.3f", ($1 + $2) / repeats }' "$scratch/usage"
 }
 
