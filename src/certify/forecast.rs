@@ -14,6 +14,7 @@ use rug::integer::Order;
 use super::enclosure::real_exponent;
 use crate::engine::enclose::Bounds;
 use crate::engine::interval::Interval;
+use crate::graph::Graph;
 use crate::number::Real;
 use crate::plan::{Phase, Ports, Target};
 use crate::verify;
@@ -77,7 +78,7 @@ impl Forecast<'_> {
 
     fn slack(&self) -> Checked<Option<Natural>> {
         let (plan, Doubts { digits, top, jumps, rounds, biases }) = (self.grid.plan, self.doubts);
-        let degree = plan.graphs().flat_map(|graph| graph.rows().map(<[_]>::len)).max().unwrap_or(0);
+        let degree = plan.graphs().map(Graph::degree).max().unwrap_or(0);
         let is_unbounded = plan.phases.iter().any(|phase| phase.duration.is_none());
         let has_nodes = plan.starts.iter().any(|start| matches!(start, Target::Node(_)));
         let cut = self.units(top.max(0) - digits);

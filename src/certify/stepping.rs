@@ -22,7 +22,7 @@ pub type Way = (Stepping, f64);
 /// The ways to get `wanted` good digits from a phase of `mean` steps: step by step, and by squaring.
 pub fn ways(phase: &Phase, mean: &Natural, wanted: u64) -> [Way; 2] {
     let (graph, doublings) = (&phase.graph, mean.significant_bits());
-    let degree = graph.rows().map(<[_]>::len).max().unwrap_or(0) as u64;
+    let degree = graph.degree() as u64;
     let per_product = |digits: u64| 60.0 + (digits as f64 / 64.0).powi(2);
     let with_loss = |lost: u64| {
         let (digits, per_entry) = match wanted + lost + (4 * degree + 8).significant_bits() {

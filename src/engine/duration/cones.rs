@@ -41,7 +41,8 @@ pub fn enclose(problem: &Problem, layout: &Layout, effort: &Effort) -> Result<Va
         let mean = uniform.events(&problem.horizon().unwrap_or_default());
         let last = poisson::window(&mean, effort.log_tail()).1;
         let sums = Cones { problem, layout, uniform: &uniform, last: last as usize, effort: &effort }.sums()?;
-        let values: Values = sums.iter().map(|sum| sum * &(-&mean).exp()).collect();
+        let no_event = (-&mean).exp();
+        let values: Values = sums.iter().map(|sum| sum * &no_event).collect();
         let width = effort.worst(|start| values[start].width());
         if effort.tolerates(&width) {
             let missing = up_to((poisson::from(&mean, last + 1) + &uniform.payoff_error).float());

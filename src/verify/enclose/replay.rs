@@ -144,7 +144,7 @@ impl<'a> Replay<'a> {
         let lost_mass = (Natural::from(1u8) << digits) - poisson.weights.iter().sum::<Natural>();
         let lost_steps = (Natural::from(mean) << digits) - weighted.sum::<Natural>();
         // A step loses 2 units for each edge's chance, 2 for each product, 4 in the source and 2 in the weighted sum.
-        let degree = phase.graph.rows().map(<[_]>::len).max().unwrap_or(0);
+        let degree = phase.graph.degree();
         let loss = Natural::from(4 * degree + 8);
         let tolerance =
             stepping.tolerance.map(admitted).transpose()?.map_or(Natural::default(), |bits| Natural::from(1u8) << bits);
