@@ -5,38 +5,33 @@
 //! The work runs on the current [rayon] thread pool, and no answer depends on its size.
 
 #![deny(unsafe_code)]
+#![cfg_attr(not(feature = "engines"), forbid(unsafe_code))]
 #![warn(missing_docs)]
 
-mod audit;
-mod budget;
-mod certify;
-mod chain;
-mod cli;
-mod decide;
-mod engine;
-mod error;
-mod export;
-mod formats;
-mod graph;
-mod limits;
-mod logic;
-mod memory;
-mod model;
-mod number;
-mod output;
-mod plan;
-mod report;
-mod source;
-mod study;
-mod syntax;
-mod threads;
-mod verify;
+// Each folder imports only from those above it (docs/architecture.md).
+mod basics;
 
+mod front;
+
+mod verifier;
+
+#[cfg(feature = "engines")]
+mod engine;
+
+#[cfg(feature = "engines")]
+mod library;
+
+mod cli;
+
+pub use basics::error::Error;
+pub use basics::number::Rational;
+pub use basics::source::Source;
 #[doc(hidden)]
 pub use cli::run_command_line;
+#[cfg(feature = "engines")]
 pub use engine::exact::ExactValue;
-pub use error::Error;
-pub use number::Rational;
-pub use report::{Answer, Enclosure, Info, StateAnswer, Verdict};
-pub use source::Source;
-pub use study::{Options, Study};
+#[cfg(feature = "engines")]
+pub use library::{
+    report::{Answer, Enclosure, Info, StateAnswer, Verdict},
+    study::{Options, Study},
+};

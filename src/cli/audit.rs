@@ -6,16 +6,18 @@ use num_traits::{One, Signed};
 use serde_json::json;
 
 use super::Status;
-use super::arguments::{ModelFlags, number};
+use super::arguments::number;
+use super::model_flags::ModelFlags;
 use super::terminal::Terminal;
-use crate::audit::claims::{self, Claim};
-use crate::audit::{Audit, Finding, Outcome};
-use crate::error::{Error, Result};
-use crate::number::Rational;
-use crate::report::text::{Extras, assignments, table, title};
-use crate::report::{Answer, Verdict, json};
-use crate::source::Source;
-use crate::study::Options;
+use crate::basics::error::{Error, Result};
+use crate::basics::number::Rational;
+use crate::basics::source::Source;
+use crate::basics::text::{assignments, table};
+use crate::library::audit::claims::{self, Claim};
+use crate::library::audit::{Audit, Finding, Outcome};
+use crate::library::report::text::{Extras, title};
+use crate::library::report::{Answer, Verdict, json};
+use crate::library::study::Options;
 
 const AFTER_HELP: &str = "Examples:
   lindemann audit models/repair.sm models/published.csl
@@ -77,13 +79,20 @@ pub fn run(flags: &Flags, terminal: &Terminal) -> Result<Status> {
             terminal.print(&if flags.json { as_json(&finding) } else { as_text(&finding) })?;
             counts[rank(finding.outcome)] += 1;
             if finding.outcome == Outcome::Undecided {
-                status = status.max(finding.answer.as_ref().map_or_else(Status::of, |_| Status::Incomplete));
-                finding.answer.as_ref().err().into_iter().for_each(|error| terminal.complain(error));
+                status = status
+                    .max(finding.answer.as_ref().map_or_else(Status::of, |_| Status::Incomplete));
+                finding
+                    .answer
+                    .as_ref()
+                    .err()
+                    .into_iter()
+                    .for_each(|error| terminal.complain(error));
             }
         }
     }
     if !flags.json {
-        let totals: Vec<_> = counts.iter().zip(WORDS).map(|(count, word)| format!("{count} {word}")).collect();
+        let totals: Vec<_> =
+            counts.iter().zip(WORDS).map(|(count, word)| format!("{count} {word}")).collect();
         terminal.print(&format!("{}\n", totals.join(", ")))?;
     }
     Ok(if counts[rank(Outcome::Refuted)] > 0 { Status::Failed } else { status })
@@ -126,7 +135,11 @@ fn as_text(finding: &Finding) -> String {
         ("reason", reason(finding)),
     ];
     let rows = table(rows.map(|(key, value)| (key, value.unwrap_or_default())), "  ", 9);
-    format!("{}  {}\n{rows}", WORDS[rank(finding.outcome)], title(property.name.as_deref(), &property.text))
+    format!(
+        "{}  {}\n{rows}",
+        WORDS[rank(finding.outcome)],
+        title(property.name.as_deref(), &property.text)
+    )
 }
 
 fn as_json(finding: &Finding) -> String {
@@ -136,6 +149,7 @@ fn as_json(finding: &Finding) -> String {
     line["reason"] = json!(reason(finding));
     line["audit"] = json!(WORDS[rank(finding.outcome)]);
     line["claimed"] = json!(result.text());
-    line["correct_digits"] = json!(if let Outcome::Confirmed(digits) = finding.outcome { digits } else { None });
+    line["correct_digits"] =
+        json!(if let Outcome::Confirmed(digits) = finding.outcome { digits } else { None });
     format!("{line}\n")
 }

@@ -3,18 +3,18 @@
 use std::path::PathBuf;
 
 use super::Status;
-use super::arguments::ModelFlags;
 use super::destination::Destination;
+use super::model_flags::ModelFlags;
 use super::terminal::Terminal;
-use crate::error::{Error, Result};
-use crate::output::write_whole;
-use crate::report::csv::Table;
-use crate::report::plot::Plot;
-use crate::report::text::Extras;
-use crate::report::{Answer, Verdict, json, text};
-use crate::study::sweep::Point;
-use crate::study::{Options, Study};
-use crate::syntax::ast::{Kind, Property};
+use crate::basics::error::{Error, Result};
+use crate::front::syntax::ast::{Kind, Property};
+use crate::library::output::write_whole;
+use crate::library::report::csv::Table;
+use crate::library::report::plot::Plot;
+use crate::library::report::text::Extras;
+use crate::library::report::{Answer, Verdict, json, text};
+use crate::library::study::{Options, Study};
+use crate::library::sweep::Point;
 
 const AFTER_HELP: &str = "Examples:
   lindemann check models/repair.sm models/repair.csl --const N=4,T=100
@@ -76,7 +76,8 @@ pub fn run(flags: &Flags, terminal: &Terminal) -> Result<Status> {
         chosen => chosen.iter().map(|text| study.inputs.property(text)).collect(),
     };
     if properties.is_empty() {
-        return Err(Error::new("there is no property to check").hint("give a properties file, or a property with `-p`"));
+        return Err(Error::new("there is no property to check")
+            .hint("give a properties file, or a property with `-p`"));
     }
     let (digits, exact, all_states, initial) =
         (flags.digits, flags.exact || flags.latex, flags.all_states, flags.initial.clone());
@@ -91,7 +92,10 @@ pub fn run(flags: &Flags, terminal: &Terminal) -> Result<Status> {
 
     let (mut status, mut complaints) = (Status::Answered, hashbrown::HashSet::new());
     let points = flags.model.points(terminal)?;
-    let destination = flags.certificate.as_ref().map(|path| Destination::new(path, properties.len() * points.len()));
+    let destination = flags
+        .certificate
+        .as_ref()
+        .map(|path| Destination::new(path, properties.len() * points.len()));
     let mut destination = destination.transpose()?;
     let mut plot = flags.plot.as_ref().map(|_| Plot::new(&points)).transpose()?;
     let table = flags.csv.then(|| flags.table(&study, &properties, &points[0])).transpose()?;
@@ -100,7 +104,11 @@ pub fn run(flags: &Flags, terminal: &Terminal) -> Result<Status> {
         let fault = match result {
             Ok(answer) => {
                 status = status.max(flags.status(&answer));
-                terminal.print(&table.as_ref().map_or_else(|| flags.render(&answer), |table| table.rows(&answer)))?;
+                terminal.print(
+                    &table
+                        .as_ref()
+                        .map_or_else(|| flags.render(&answer), |table| table.rows(&answer)),
+                )?;
                 plot.iter_mut().for_each(|plot| plot.add(&answer));
                 destination.as_mut().and_then(|destination| destination.write(&answer).err())
             }
@@ -131,7 +139,8 @@ impl Flags {
         let mut variables = Vec::new();
         if self.all_states || properties.iter().any(lists_states) {
             let (model, _) = study.inputs.resolve(point)?;
-            variables.extend(model.assignments(&vec![0; model.variables.len()]).map(|(name, _)| name));
+            variables
+                .extend(model.assignments(&vec![0; model.variables.len()]).map(|(name, _)| name));
         }
         Ok(Table { constants: point.iter().map(|(name, _)| name.clone()).collect(), variables })
     }
@@ -146,6 +155,10 @@ impl Flags {
 
     fn render(&self, answer: &Answer) -> String {
         let extras = Extras { latex: self.latex, explain: self.explain };
-        if self.json { format!("{}\n", json::answer(answer, extras)) } else { text::answer(answer, extras) }
+        if self.json {
+            format!("{}\n", json::answer(answer, extras))
+        } else {
+            text::answer(answer, extras)
+        }
     }
 }

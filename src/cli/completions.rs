@@ -5,7 +5,7 @@ use clap::CommandFactory;
 use super::Status;
 use super::arguments::Arguments;
 use super::terminal::Terminal;
-use crate::error::Result;
+use crate::basics::error::Result;
 
 const AFTER_HELP: &str = "Examples:
   source <(lindemann completions bash)

@@ -2,10 +2,10 @@
 
 use std::path::Path;
 
-use crate::budget::Stop;
-use crate::error::{Error, Result};
-use crate::output::write_whole;
-use crate::report::Answer;
+use crate::basics::budget::Stop;
+use crate::basics::error::{Error, Result};
+use crate::library::output::write_whole;
+use crate::library::report::Answer;
 
 /// Where `check` puts its certificates: one file, or a folder of numbered ones.
 pub struct Destination<'a> {
@@ -17,7 +17,9 @@ pub struct Destination<'a> {
 
 impl<'a> Destination<'a> {
     pub fn new(path: &'a Path, answers: usize) -> Result<Destination<'a>> {
-        let is_folder = answers > 1 || path.is_dir() || path.to_string_lossy().ends_with(std::path::is_separator);
+        let is_folder = answers > 1
+            || path.is_dir()
+            || path.to_string_lossy().ends_with(std::path::is_separator);
         if is_folder {
             std::fs::create_dir_all(path).map_err(|error| {
                 Error::new(format!("cannot make the folder {}: {error}", path.display()))
@@ -36,12 +38,18 @@ impl<'a> Destination<'a> {
             .certificate
             .as_ref()
             .map_or(Err("the answer is unknown"), |text| text.as_deref().map_err(String::as_str));
-        let text = text.map_err(|reason| Stop::unable(format!("no certificate for {}: {reason}", answer.property)))?;
+        let text = text.map_err(|reason| {
+            Stop::unable(format!("no certificate for {}: {reason}", answer.property))
+        })?;
         let path = self.digits.map_or(self.path.into(), |digits| {
             let plain = |name: &String| {
-                name.chars().take(60).map(|c| if c.is_alphanumeric() { c } else { '_' }).collect::<String>()
+                name.chars()
+                    .take(60)
+                    .map(|c| if c.is_alphanumeric() { c } else { '_' })
+                    .collect::<String>()
             };
-            let name = answer.name.as_ref().map_or(String::new(), |name| format!("-{}", plain(name)));
+            let name =
+                answer.name.as_ref().map_or(String::new(), |name| format!("-{}", plain(name)));
             self.path.join(format!(
                 "{:0digits$}{name}.json{}",
                 self.written,

@@ -3,15 +3,15 @@
 use std::path::PathBuf;
 
 use super::Status;
-use super::arguments::ModelFlags;
+use super::model_flags::ModelFlags;
 use super::terminal::Terminal;
-use crate::error::{Error, Result};
-use crate::export::{Format, export, graphviz};
-use crate::formats::extension;
-use crate::output::write_whole;
-use crate::source::Source;
-use crate::study::Options;
-use crate::syntax::parse_automata;
+use crate::basics::error::{Error, Result};
+use crate::basics::source::Source;
+use crate::front::formats::extension;
+use crate::front::syntax::parse_automata;
+use crate::library::export::{Format, export, graphviz};
+use crate::library::output::write_whole;
+use crate::library::study::Options;
 
 const AFTER_HELP: &str = "Examples:
   lindemann export models/repair.sm --const N=4 --to repair.drn
@@ -35,18 +35,24 @@ pub struct Flags {
 }
 
 pub fn run(flags: &Flags, terminal: &Terminal) -> Result<Status> {
-    let format = Format::named(&flags.format.clone().unwrap_or_else(|| extension(&flags.to.to_string_lossy())))?;
+    let format = Format::named(
+        &flags.format.clone().unwrap_or_else(|| extension(&flags.to.to_string_lossy())),
+    )?;
     if extension(&flags.model.model.to_string_lossy()) == "dta" {
         if format != Format::Graphviz {
             return Err(Error::new("an automaton can only be drawn").hint("end the name in .dot"));
         }
         let automata = parse_automata(&Source::read(&flags.model.model)?)?;
-        return write_whole(&flags.to, |output| graphviz::automata(&automata, output)).map(|()| Status::Answered);
+        return write_whole(&flags.to, |output| graphviz::automata(&automata, output))
+            .map(|()| Status::Answered);
     }
     let Ok([constants]) = <[_; 1]>::try_from(flags.model.points(terminal)?) else {
         return Err(Error::new("`export` writes one chain, so each constant takes one value"));
     };
-    let chain = flags.model.study()?.chain(&Options { constants, ..flags.model.options(terminal) })?;
-    export(&chain, &flags.to, format, flags.exact)?.iter().for_each(|note| terminal.remark(&format!("note: {note}")));
+    let chain =
+        flags.model.study()?.chain(&Options { constants, ..flags.model.options(terminal) })?;
+    export(&chain, &flags.to, format, flags.exact)?
+        .iter()
+        .for_each(|note| terminal.remark(&format!("note: {note}")));
     Ok(Status::Answered)
 }

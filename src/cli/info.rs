@@ -1,11 +1,11 @@
 //! `lindemann info`.
 
 use super::Status;
-use super::arguments::ModelFlags;
+use super::model_flags::ModelFlags;
 use super::terminal::Terminal;
-use crate::error::Result;
-use crate::report::{json, text};
-use crate::study::Options;
+use crate::basics::error::Result;
+use crate::library::report::{json, text};
+use crate::library::study::Options;
 
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  lindemann info models/repair.sm --const N=2:4")]
@@ -24,8 +24,13 @@ pub fn run(flags: &Flags, terminal: &Terminal) -> Result<Status> {
     let study = flags.model.study()?;
     for constants in flags.model.points(terminal)? {
         let options = Options { constants, ..flags.model.options(terminal) };
-        let info = if flags.minimise { study.minimised_info(&options) } else { study.info(&options) }?;
-        terminal.print(&if flags.json { format!("{}\n", json::info(&info)) } else { text::info(&info) })?;
+        let info =
+            if flags.minimise { study.minimised_info(&options) } else { study.info(&options) }?;
+        terminal.print(&if flags.json {
+            format!("{}\n", json::info(&info))
+        } else {
+            text::info(&info)
+        })?;
     }
     Ok(Status::Answered)
 }

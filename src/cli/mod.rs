@@ -1,12 +1,20 @@
 //! The command line.
 
 mod arguments;
+#[cfg(feature = "engines")]
 mod audit;
+#[cfg(feature = "engines")]
 mod check;
+#[cfg(feature = "engines")]
 mod completions;
+#[cfg(feature = "engines")]
 mod destination;
+#[cfg(feature = "engines")]
 mod export;
+#[cfg(feature = "engines")]
 mod info;
+#[cfg(feature = "engines")]
+mod model_flags;
 mod terminal;
 mod verify;
 
@@ -16,8 +24,8 @@ use arguments::{Arguments, Command};
 use clap::Parser;
 use terminal::Terminal;
 
-use crate::error::{Cause, Error, Result};
-use crate::limits;
+use crate::basics::error::{Cause, Error, Result};
+use crate::basics::limits;
 
 /// How a command ended, from the best to the worst.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -32,7 +40,11 @@ enum Status {
 
 impl Status {
     fn of(error: &Error) -> Status {
-        if matches!(error.cause(), Cause::Stopped(_)) { Status::Incomplete } else { Status::BadInput }
+        if matches!(error.cause(), Cause::Stopped(_)) {
+            Status::Incomplete
+        } else {
+            Status::BadInput
+        }
     }
 }
 
@@ -59,16 +71,24 @@ pub fn run_command_line() -> ExitCode {
 fn run(arguments: &Arguments, terminal: &Terminal) -> Result<Status> {
     arguments.limit.iter().try_for_each(|(limit, value)| limit.set(*value)).map_err(Error::new)?;
     let stack = STACK_PER_LEVEL * limits::NESTING.get().max(128) as usize;
-    let pool =
-        rayon::ThreadPoolBuilder::new().num_threads(arguments.threads.map_or(0, usize::from)).stack_size(stack).build();
-    pool.map_err(|error| Error::new(format!("cannot start the threads: {error}")).hint("try `--threads 1`"))?.install(
-        || match &arguments.command {
-            Command::Check(check) => check::run(check, terminal),
-            Command::Verify(verify) => verify::run(verify, terminal),
-            Command::Audit(audit) => audit::run(audit, terminal),
-            Command::Export(export) => export::run(export, terminal),
-            Command::Completions(completions) => completions::run(completions, terminal),
-            Command::Info(info) => info::run(info, terminal),
-        },
-    )
+    let pool = rayon::ThreadPoolBuilder::new()
+        .num_threads(arguments.threads.map_or(0, usize::from))
+        .stack_size(stack)
+        .build();
+    pool.map_err(|error| {
+        Error::new(format!("cannot start the threads: {error}")).hint("try `--threads 1`")
+    })?
+    .install(|| match &arguments.command {
+        #[cfg(feature = "engines")]
+        Command::Check(check) => check::run(check, terminal),
+        Command::Verify(verify) => verify::run(verify, terminal),
+        #[cfg(feature = "engines")]
+        Command::Audit(audit) => audit::run(audit, terminal),
+        #[cfg(feature = "engines")]
+        Command::Export(export) => export::run(export, terminal),
+        #[cfg(feature = "engines")]
+        Command::Completions(completions) => completions::run(completions, terminal),
+        #[cfg(feature = "engines")]
+        Command::Info(info) => info::run(info, terminal),
+    })
 }

@@ -1,14 +1,18 @@
 //! Standard output, standard error, the progress bar and Ctrl-C.
 
 use std::io::{ErrorKind, IsTerminal, Write};
+#[cfg(not(feature = "engines"))]
+use std::process::exit;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressStyle};
 
-use crate::budget::{Progress, Stop};
-use crate::error::{Error, Result};
+use crate::basics::budget::Stop;
+use crate::basics::error::{Error, Result};
+#[cfg(feature = "engines")]
+use crate::library::output::exit_cleanly as exit;
 
 /// Work shorter than this shows no bar.
 const QUIET: Duration = Duration::from_millis(700);
@@ -30,14 +34,19 @@ impl Terminal {
         let _ = ctrlc::set_handler(move || {
             let is_watched = flag.strong_count() > 1;
             if !is_watched || flag.upgrade().is_none_or(|flag| flag.swap(true, Ordering::Relaxed)) {
-                crate::output::exit_cleanly(130);
+                exit(130);
             }
         });
         let style = || {
-            ProgressStyle::with_template("{elapsed:>4} [{bar:24}] {msg}").ok().map(|style| style.progress_chars("=> "))
+            ProgressStyle::with_template("{elapsed:>4} [{bar:24}] {msg}")
+                .ok()
+                .map(|style| style.progress_chars("=> "))
         };
-        let bar =
-            std::io::stderr().is_terminal().then(style).flatten().map(|style| ProgressBar::new(1000).with_style(style));
+        let bar = std::io::stderr()
+            .is_terminal()
+            .then(style)
+            .flatten()
+            .map(|style| ProgressBar::new(1000).with_style(style));
         Terminal { bar, interrupt, closed: AtomicBool::new(false) }
     }
 
@@ -45,7 +54,8 @@ impl Terminal {
         self.interrupt.clone()
     }
 
-    pub fn progress(&self) -> Option<Progress> {
+    #[cfg(feature = "engines")]
+    pub fn progress(&self) -> Option<crate::basics::budget::Progress> {
         let bar = self.bar.clone()?;
         Some(Arc::new(move |activity, fraction| {
             if bar.elapsed() > QUIET {

@@ -9,14 +9,14 @@ use sha2::{Digest, Sha256};
 use super::Status;
 use super::arguments::{seconds, states};
 use super::terminal::Terminal;
-use crate::budget::{Budget, Stop};
-use crate::error::{Cause, Error, Result};
-use crate::formats::read_model;
-use crate::memory;
-use crate::report::text;
-use crate::source::Source;
-use crate::verify::format::{Certificate, Claim, Text};
-use crate::verify::rule::{Checked, Rejection};
+use crate::basics::budget::{Budget, Stop};
+use crate::basics::error::{Cause, Error, Result};
+use crate::basics::memory;
+use crate::basics::source::Source;
+use crate::basics::text;
+use crate::front::formats::read_model;
+use crate::verifier::format::{Certificate, Claim, Text};
+use crate::verifier::rule::{Checked, Rejection};
 
 const AFTER_HELP: &str = "Examples:
   lindemann check models/repair.sm --const N=4 -p 'P<0.01 [ F<=100 \"down\" ]' --certificate safe.json
@@ -44,14 +44,24 @@ pub struct Flags {
 pub fn run(flags: &Flags, terminal: &Terminal) -> Result<Status> {
     let model = flags.model.as_ref().map(|path| read_model(path)).transpose()?;
     let mut status = Status::Answered;
-    for path in flags.certificates.iter().map(|path| files(path)).collect::<Result<Vec<_>>>()?.iter().flatten() {
-        let budget = Budget { interrupt: terminal.interrupt(), ..Budget::default() }.within(flags.time_limit);
+    for path in flags
+        .certificates
+        .iter()
+        .map(|path| files(path))
+        .collect::<Result<Vec<_>>>()?
+        .iter()
+        .flatten()
+    {
+        let budget = Budget { interrupt: terminal.interrupt(), ..Budget::default() }
+            .within(flags.time_limit);
         let reject = |rejection: Rejection| {
             terminal.remark(&printable(&format!("rejected  {}: {rejection}", path.display())));
         };
         match watched(flags.time_limit, &reject, || flags.verify(path, model.as_deref(), &budget)) {
             Ok(report) => terminal.print(&report)?,
-            Err(Rejection::Unchecked(error)) if *error.cause() == Cause::Stopped(Stop::Interrupted) => {
+            Err(Rejection::Unchecked(error))
+                if *error.cause() == Cause::Stopped(Stop::Interrupted) =>
+            {
                 return Err(error);
             }
             Err(rejection) => {
@@ -69,10 +79,13 @@ fn watched<T>(limit: Duration, reject: &(dyn Fn(Rejection) + Sync), work: impl F
     const GRACE: Duration = Duration::from_secs(2);
     const TICK: Duration = Duration::from_millis(20);
     const SPARE_BYTES: usize = 32 << 20;
-    let (late, (running, ended)) = (Budget::default().within(limit.saturating_add(GRACE)), mpsc::channel::<()>());
+    let (late, (running, ended)) =
+        (Budget::default().within(limit.saturating_add(GRACE)), mpsc::channel::<()>());
     let watch = move || {
         while ended.recv_timeout(TICK) == Err(mpsc::RecvTimeoutError::Timeout) {
-            if let Err(stop) = late.check().and_then(|()| memory::require(SPARE_BYTES, "verify the certificate")) {
+            if let Err(stop) =
+                late.check().and_then(|()| memory::require(SPARE_BYTES, "verify the certificate"))
+            {
                 reject(Stop::unable(format!("{stop}\nno further certificate is looked at")).into());
                 std::process::exit(1);
             }
@@ -80,7 +93,8 @@ fn watched<T>(limit: Duration, reject: &(dyn Fn(Rejection) + Sync), work: impl F
     };
     std::thread::scope(move |scope| {
         // With no thread to be had, the work's own checks remain.
-        let (_watcher, _running) = (std::thread::Builder::new().spawn_scoped(scope, watch), running);
+        let (_watcher, _running) =
+            (std::thread::Builder::new().spawn_scoped(scope, watch), running);
         work()
     })
 }
@@ -91,11 +105,18 @@ fn files(path: &Path) -> Result<Vec<PathBuf>> {
     if path == Path::new("-") || !path.metadata().map_err(failed)?.is_dir() {
         return Ok(vec![path.into()]);
     }
-    let entries = path.read_dir().and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
+    let entries =
+        path.read_dir().and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
     let mut files: Vec<PathBuf> = entries.map_err(failed)?;
-    files.retain(|file| [".json", ".json.gz"].iter().any(|ending| file.to_string_lossy().ends_with(ending)));
+    files.retain(|file| {
+        [".json", ".json.gz"].iter().any(|ending| file.to_string_lossy().ends_with(ending))
+    });
     files.sort();
-    if files.is_empty() { Err(Error::new(format!("{} holds no certificate", path.display()))) } else { Ok(files) }
+    if files.is_empty() {
+        Err(Error::new(format!("{} holds no certificate", path.display())))
+    } else {
+        Ok(files)
+    }
 }
 
 impl Flags {
@@ -109,9 +130,9 @@ impl Flags {
 
 /// A certificate's texts are not trusted to move the cursor, to turn the writing round, or to start lines of their own.
 fn printable(text: &str) -> String {
-    let steers =
-        |c: char| matches!(c, '\u{61c}' | '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
-    text.replace(|c: char| (c.is_control() && c != '\n') || steers(c), " ").replace('\n', "\n            ")
+    let steers = |c: char| matches!(c, '\u{61c}' | '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
+    text.replace(|c: char| (c.is_control() && c != '\n') || steers(c), " ")
+        .replace('\n', "\n            ")
 }
 
 fn in_words(claim: &Claim) -> String {
@@ -122,7 +143,9 @@ fn in_words(claim: &Claim) -> String {
     };
     let verdict = claim.verdict.as_ref().map(|verdict| format!("the property is {verdict}"));
     let exact = claim.exact.as_ref().map(|exact| match (&verdict, &bounds) {
-        (None, None) => format!("for each positive time at which both are defined, the value is {exact}"),
+        (None, None) => {
+            format!("for each positive time at which both are defined, the value is {exact}")
+        }
         _ => format!("it is exactly {exact}"),
     });
     [verdict, bounds, exact].into_iter().flatten().collect::<Vec<_>>().join("; ")
@@ -140,11 +163,22 @@ fn report(certificate: &Certificate, states: usize) -> String {
         ("initial", certificate.initial.clone().unwrap_or_default()),
     ];
     rows.extend(certificate.model.iter().map(|file| ("model", digest(file))));
-    rows.extend(certificate.properties.iter().chain(&certificate.automata).map(|file| ("with", digest(file))));
+    rows.extend(
+        certificate
+            .properties
+            .iter()
+            .chain(&certificate.automata)
+            .map(|file| ("with", digest(file))),
+    );
     rows.push(("states", states.to_string()));
     rows.extend(
-        certificate.claim.values.iter().map(|(state, claim)| ("state", format!("({state}) {}", in_words(claim)))),
+        certificate
+            .claim
+            .values
+            .iter()
+            .map(|(state, claim)| ("state", format!("({state}) {}", in_words(claim)))),
     );
-    let details = text::table(rows.into_iter().map(|(key, value)| (key, printable(&value))), "  ", 10);
+    let details =
+        text::table(rows.into_iter().map(|(key, value)| (key, printable(&value))), "  ", 10);
     format!("proved  {}\n{details}", printable(&in_words(&certificate.claim)))
 }

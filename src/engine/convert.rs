@@ -4,7 +4,7 @@ use num_bigint::{BigInt, Sign};
 use rug::Integer;
 use rug::integer::Order;
 
-use crate::number::Rational;
+use crate::basics::number::Rational;
 
 pub fn to_rug(value: &Rational) -> rug::Rational {
     let integer = |value: &BigInt| {

@@ -8,7 +8,7 @@ use rug::float::{Round, Special};
 use rug::ops::{AddAssignRound, AssignRound, Pow};
 
 use super::convert::to_rug;
-use crate::number::{Operation, Real};
+use crate::basics::number::{Operation, Real};
 
 /// The reals from `low` to `high`. An infinite end means that there is no bound on that side.
 #[derive(Clone, Debug, PartialEq)]
@@ -36,7 +36,9 @@ where
 impl Interval {
     /// An end that is not a number, as from `inf - inf`, is no bound.
     pub fn new(low: Float, high: Float) -> Interval {
-        let or = |end: Float, unbounded| if end.is_nan() { Float::with_val(end.prec(), unbounded) } else { end };
+        let or = |end: Float, unbounded| {
+            if end.is_nan() { Float::with_val(end.prec(), unbounded) } else { end }
+        };
         Interval { low: or(low, Special::NegInfinity), high: or(high, Special::Infinity) }
     }
 
@@ -56,7 +58,10 @@ impl Interval {
     pub fn of_real(bits: u32, value: &Real) -> Interval {
         if let Some((numerator, denominator)) = value.small() {
             let numerator = Float::with_val(64, numerator);
-            return Interval::new(down(bits, &numerator / denominator), up(bits, &numerator / denominator));
+            return Interval::new(
+                down(bits, &numerator / denominator),
+                up(bits, &numerator / denominator),
+            );
         }
         if let Some(fraction) = value.rational() {
             return Interval::of(bits, &to_rug(&fraction));
@@ -74,8 +79,10 @@ impl Interval {
 
     fn of_expression(bits: u32, value: &Real) -> Interval {
         let Some(symbolic) = value.as_symbolic() else { return Interval::of_real(bits, value) };
-        let (left, right) =
-            (Interval::of_expression(bits, &symbolic.left), Interval::of_expression(bits, &symbolic.right));
+        let (left, right) = (
+            Interval::of_expression(bits, &symbolic.left),
+            Interval::of_expression(bits, &symbolic.right),
+        );
         match symbolic.operation {
             Operation::Add => &left + &right,
             Operation::Multiply => &left * &right,
@@ -129,13 +136,19 @@ impl Interval {
 
     pub fn hull(&self, other: &Interval) -> Interval {
         let bits = self.bits().max(other.bits());
-        Interval::new(down(bits, self.low.min_ref(&other.low)), up(bits, self.high.max_ref(&other.high)))
+        Interval::new(
+            down(bits, self.low.min_ref(&other.low)),
+            up(bits, self.high.max_ref(&other.high)),
+        )
     }
 
     /// The common part of two enclosures of one number.
     pub fn meet(&self, other: &Interval) -> Interval {
         let bits = self.bits().max(other.bits());
-        Interval::new(down(bits, self.low.max_ref(&other.low)), up(bits, self.high.min_ref(&other.high)))
+        Interval::new(
+            down(bits, self.low.max_ref(&other.low)),
+            up(bits, self.high.min_ref(&other.high)),
+        )
     }
 
     pub fn min(&self, other: &Interval) -> Interval {
@@ -157,7 +170,10 @@ impl Interval {
 
     /// `exp(x) - 1`, without cancellation.
     pub fn exp_m1(&self) -> Interval {
-        Interval::new(down(self.bits(), self.low.exp_m1_ref()), up(self.bits(), self.high.exp_m1_ref()))
+        Interval::new(
+            down(self.bits(), self.low.exp_m1_ref()),
+            up(self.bits(), self.high.exp_m1_ref()),
+        )
     }
 
     /// Encloses the logarithm of every positive point.
@@ -167,14 +183,25 @@ impl Interval {
 
     /// A power of an interval that is not negative.
     pub fn powi(&self, exponent: u64) -> Interval {
-        Interval::new(down(self.bits(), (&self.low).pow(exponent)), up(self.bits(), (&self.high).pow(exponent)))
+        Interval::new(
+            down(self.bits(), (&self.low).pow(exponent)),
+            up(self.bits(), (&self.high).pow(exponent)),
+        )
     }
 
     /// The hull of an operation on the four corners. A corner such as `0 * inf` is a limit that the others cover.
-    fn corners(&self, other: &Interval, apply: impl Fn(u32, &Float, &Float, Round) -> Float) -> Interval {
+    fn corners(
+        &self,
+        other: &Interval,
+        apply: impl Fn(u32, &Float, &Float, Round) -> Float,
+    ) -> Interval {
         let bits = self.bits().max(other.bits());
-        let pairs =
-            [(&self.low, &other.low), (&self.low, &other.high), (&self.high, &other.low), (&self.high, &other.high)];
+        let pairs = [
+            (&self.low, &other.low),
+            (&self.low, &other.high),
+            (&self.high, &other.low),
+            (&self.high, &other.high),
+        ];
         let [a, b, c, d] = pairs.map(|(x, y)| apply(bits, x, y, Round::Down));
         let [e, f, g, h] = pairs.map(|(x, y)| apply(bits, x, y, Round::Up));
         Interval::new(a.min(&b).min(&c).min(&d), e.max(&f).max(&g).max(&h))
@@ -213,7 +240,10 @@ impl Mul for &Interval {
     fn mul(self, other: &Interval) -> Interval {
         if self.low >= 0 && other.low >= 0 {
             let bits = self.bits().max(other.bits());
-            return Interval::new(down(bits, &self.low * &other.low), up(bits, &self.high * &other.high));
+            return Interval::new(
+                down(bits, &self.low * &other.low),
+                up(bits, &self.high * &other.high),
+            );
         }
         self.corners(other, |bits, x, y, round| Float::with_val_round(bits, x * y, round).0)
     }
@@ -241,12 +271,17 @@ mod tests {
     fn irrational_numbers_are_enclosed_as_the_front_end_encloses_them() {
         let mut rng = fastrand::Rng::with_seed(7);
         for _ in 0..200 {
-            let mut fraction = |least| Real::from(rng.i64(least..40) * 2 + 1).div(&8.into()).unwrap();
-            let (power, logarithm) = (fraction(0).pow(&fraction(-40)).unwrap(), fraction(0).log(&fraction(0)).unwrap());
-            let value = power.add(&fraction(-40)).and_then(|sum| sum.mul(&logarithm)?.div(&power)).unwrap();
+            let mut fraction =
+                |least| Real::from(rng.i64(least..40) * 2 + 1).div(&8.into()).unwrap();
+            let (power, logarithm) =
+                (fraction(0).pow(&fraction(-40)).unwrap(), fraction(0).log(&fraction(0)).unwrap());
+            let value =
+                power.add(&fraction(-40)).and_then(|sum| sum.mul(&logarithm)?.div(&power)).unwrap();
             let (ours, (low, high)) = (Interval::of_real(100, &value), value.enclose(160).unwrap());
             assert!(
-                ours.low <= to_rug(&high) && to_rug(&low) <= ours.high && ours.width() << 97u32 <= ours.magnitude(),
+                ours.low <= to_rug(&high)
+                    && to_rug(&low) <= ours.high
+                    && ours.width() << 97u32 <= ours.magnitude(),
                 "{value}"
             );
             assert_eq!(value.sign().ok(), ours.low.cmp0());
@@ -260,19 +295,34 @@ mod tests {
             let mut fraction = || Rational::from((rng.i32(-40..40), rng.i32(1..12)));
             let (point, other) = (fraction(), fraction());
             let unbounded = Interval::new(down(8, &point), up(8, Special::Infinity));
-            let choices = [Interval::of(8, &point), Interval::of(8, &point).hull(&Interval::of(8, &other)), unbounded];
+            let choices = [
+                Interval::of(8, &point),
+                Interval::of(8, &point).hull(&Interval::of(8, &other)),
+                unbounded,
+            ];
             (choices[rng.usize(..3)].clone(), point)
         };
         for _ in 0..5000 {
             let ((a, x), (b, y)) = (draw(), draw());
-            let mut results = vec![(&a + &b, x.clone() + &y), (&a - &b, x.clone() - &y), (&a * &b, x.clone() * &y)];
+            let mut results = vec![
+                (&a + &b, x.clone() + &y),
+                (&a - &b, x.clone() - &y),
+                (&a * &b, x.clone() * &y),
+            ];
             let mut sum = a.clone();
             sum.add_product(&a, &b);
             results.push((sum, x.clone() * &y + &x));
             results.extend((y != 0).then(|| (&a / &b, x.clone() / &y)));
-            results.extend([(a.min(&b), x.clone().min(y.clone())), (a.max(&b), x.clone().max(y.clone())), (-&a, -x)]);
+            results.extend([
+                (a.min(&b), x.clone().min(y.clone())),
+                (a.max(&b), x.clone().max(y.clone())),
+                (-&a, -x),
+            ]);
             for (bounds, truth) in results {
-                assert!(bounds.low <= truth && truth <= bounds.high, "{a:?} {b:?}: {bounds:?} misses {truth}");
+                assert!(
+                    bounds.low <= truth && truth <= bounds.high,
+                    "{a:?} {b:?}: {bounds:?} misses {truth}"
+                );
             }
         }
     }

@@ -5,9 +5,9 @@ use std::ops::AddAssign;
 use rug::Integer;
 
 use super::convert::to_rug;
-use crate::budget::{Budget, Stop};
-use crate::graph::{Edge, Graph};
-use crate::number::Real;
+use crate::basics::budget::{Budget, Stop};
+use crate::basics::graph::{Edge, Graph};
+use crate::basics::number::Real;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Direction {
@@ -57,14 +57,19 @@ impl Partition {
         for edge in graphs.iter().flat_map(|graph| graph.edges()) {
             if exact[edge.rate as usize].is_zero() {
                 let weight = weights[edge.rate as usize].rational();
-                exact[edge.rate as usize] = to_rug(&weight.ok_or_else(|| Stop::unable("a rate is irrational"))?);
+                exact[edge.rate as usize] =
+                    to_rug(&weight.ok_or_else(|| Stop::unable("a rate is irrational"))?);
             }
         }
         let reversed: Vec<Graph> = match direction {
             Direction::Forward => graphs.iter().map(|graph| reverse(graph)).collect(),
             Direction::Backward => Vec::new(),
         };
-        let graphs = if direction == Direction::Forward { reversed.iter().collect() } else { graphs.to_vec() };
+        let graphs = if direction == Direction::Forward {
+            reversed.iter().collect()
+        } else {
+            graphs.to_vec()
+        };
         let blocks = Blocks::new(self);
         match machine_integers(&exact) {
             Some(scaled) => blocks.stabilise(&graphs, &scaled, budget),
@@ -97,8 +102,13 @@ pub fn reverse(graph: &Graph) -> Graph {
 /// The weights times their common denominator, if no sum of 2^32 of them can overflow.
 fn machine_integers(weights: &[rug::Rational]) -> Option<Vec<i128>> {
     let fitting = |value: Integer| (value.significant_bits() < 95).then_some(value);
-    let common = weights.iter().try_fold(Integer::from(1), |common, weight| fitting(common.lcm(weight.denom())))?;
-    weights.iter().map(|weight| fitting(common.clone() / weight.denom() * weight.numer())?.to_i128()).collect()
+    let common = weights
+        .iter()
+        .try_fold(Integer::from(1), |common, weight| fitting(common.lcm(weight.denom())))?;
+    weights
+        .iter()
+        .map(|weight| fitting(common.clone() / weight.denom() * weight.numer())?.to_i128())
+        .collect()
 }
 
 /// A partition under refinement. Each block is a stretch of `nodes`, with its marked members in front.
@@ -123,7 +133,9 @@ impl Blocks {
         let mut position = vec![0; nodes.len()];
         nodes.iter().zip(0..).for_each(|(node, at)| position[*node as usize] = at);
         let mut stretches: Vec<Stretch> = Vec::new();
-        for members in nodes.chunk_by(|a, b| initial.block[*a as usize] == initial.block[*b as usize]) {
+        for members in
+            nodes.chunk_by(|a, b| initial.block[*a as usize] == initial.block[*b as usize])
+        {
             let start = stretches.last().map_or(0, |last| last.end);
             stretches.push(Stretch { start, unmarked: start, end: start + members.len() });
         }
@@ -132,7 +144,12 @@ impl Blocks {
     }
 
     /// Splits until the members of each block receive the same weight from every block, in each graph.
-    fn stabilise<W>(mut self, graphs: &[&Graph], weights: &[W], budget: &Budget) -> Result<Partition, Stop>
+    fn stabilise<W>(
+        mut self,
+        graphs: &[&Graph],
+        weights: &[W],
+        budget: &Budget,
+    ) -> Result<Partition, Stop>
     where
         W: Ord + Clone + Default + for<'a> AddAssign<&'a W>,
     {
@@ -196,17 +213,21 @@ impl Blocks {
         marked[..others].sort_unstable_by_key(total);
         marked.iter().zip(start as u32..).for_each(|(node, at)| self.position[*node as usize] = at);
 
-        let lengths = marked.chunk_by(|a, b| total(a) == total(b)).map(<[u32]>::len).chain([end - unmarked]);
+        let lengths =
+            marked.chunk_by(|a, b| total(a) == total(b)).map(<[u32]>::len).chain([end - unmarked]);
         let mut parts: Vec<Stretch> = Vec::new();
         for length in lengths.filter(|length| *length > 0) {
             let start = parts.last().map_or(start, |last| last.end);
             parts.push(Stretch { start, unmarked: start, end: start + length });
         }
-        let largest = (0..parts.len()).max_by_key(|part| parts[*part].end - parts[*part].start).unwrap_or(0);
+        let largest =
+            (0..parts.len()).max_by_key(|part| parts[*part].end - parts[*part].start).unwrap_or(0);
         self.stretches[block as usize] = parts.swap_remove(largest);
         for part in parts {
             let number = self.stretches.len() as u32;
-            self.nodes[part.start..part.end].iter().for_each(|node| self.block[*node as usize] = number);
+            self.nodes[part.start..part.end]
+                .iter()
+                .for_each(|node| self.block[*node as usize] = number);
             self.stretches.push(part);
             self.splitters.push(number);
         }
@@ -216,7 +237,7 @@ impl Blocks {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::number::Rational;
+    use crate::basics::number::Rational;
 
     /// Refines by whole signatures until nothing changes.
     fn by_definition(initial: &Partition, graphs: &[Graph], weights: &[i64]) -> Partition {
@@ -226,7 +247,8 @@ mod tests {
                 let mut sums = vec![vec![0; partition.count]; graphs.len()];
                 for (graph, sums) in graphs.iter().zip(&mut sums) {
                     for edge in graph.row(node) {
-                        sums[partition.block[edge.target as usize] as usize] += weights[edge.rate as usize];
+                        sums[partition.block[edge.target as usize] as usize] +=
+                            weights[edge.rate as usize];
                     }
                 }
                 (partition.block[node as usize], sums)
@@ -249,16 +271,25 @@ mod tests {
             let mut graphs = vec![Graph::default(); rng.usize(1..3)];
             for graph in &mut graphs {
                 for _ in 0..size {
-                    graph.push_row((0..rng.usize(..3)).map(|_| Edge { target: rng.u32(..size), rate: rng.u32(..4) }));
+                    graph.push_row(
+                        (0..rng.usize(..3))
+                            .map(|_| Edge { target: rng.u32(..size), rate: rng.u32(..4) }),
+                    );
                 }
             }
             let initial = Partition::by((0..size).map(|_| rng.u32(..8) == 0));
             // Every other seed has weights too long for machine integers.
-            let unit = Rational::new(1.into(), num_bigint::BigInt::from(3).pow(seed as u32 % 2 * 100));
-            let reals = weights.map(|weight| Real::from(&unit * Rational::from_integer(weight.into())));
+            let unit =
+                Rational::new(1.into(), num_bigint::BigInt::from(3).pow(seed as u32 % 2 * 100));
+            let reals =
+                weights.map(|weight| Real::from(&unit * Rational::from_integer(weight.into())));
             let reversed: Vec<Graph> = graphs.iter().map(reverse).collect();
-            for (direction, seen) in [(Direction::Forward, &graphs), (Direction::Backward, &reversed)] {
-                let found = initial.refine(&Vec::from_iter(&graphs), &reals, direction, &Budget::default()).unwrap();
+            for (direction, seen) in
+                [(Direction::Forward, &graphs), (Direction::Backward, &reversed)]
+            {
+                let found = initial
+                    .refine(&Vec::from_iter(&graphs), &reals, direction, &Budget::default())
+                    .unwrap();
                 assert_eq!(found, by_definition(&initial, seen, &weights), "seed {seed}");
                 merged += usize::from(found.count < size as usize);
             }

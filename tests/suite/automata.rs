@@ -13,7 +13,9 @@ const WATCHDOG: &str = include_str!("../../models/watchdog.dta");
 
 fn with_automata(model: &str, automata: &str) -> Study {
     let mut study = study(model);
-    study.add_automata(Source::new("automata.dta", automata)).unwrap_or_else(|error| panic!("{error}"));
+    study
+        .add_automata(Source::new("automata.dta", automata))
+        .unwrap_or_else(|error| panic!("{error}"));
     study
 }
 
@@ -22,10 +24,14 @@ fn the_papers_automata_give_exactly_the_values_of_next_and_until() {
     for seed in 0..40 {
         let mut rng = Rng::with_seed(seed);
         let study = with_automata(&Chain::random(&mut rng, false, 0..=0).text(), PAPER);
-        let (a, b, alpha) = (Condition::random(&mut rng).text, Condition::random(&mut rng).text, rng.u8(1..4));
+        let (a, b, alpha) =
+            (Condition::random(&mut rng).text, Condition::random(&mut rng).text, rng.u8(1..4));
         for (automaton, formula) in [
             (format!("Next(alpha: {alpha}/3, beta: 2, PHI: {a})"), format!("X[{alpha}/3,2] {a}")),
-            (format!("Until(alpha: {alpha}/3, beta: 2, PHI: {a}, PSI: {b})"), format!("{a} U[{alpha}/3,2] {b}")),
+            (
+                format!("Until(alpha: {alpha}/3, beta: 2, PHI: {a}, PSI: {b})"),
+                format!("{a} U[{alpha}/3,2] {b}"),
+            ),
         ] {
             let property = format!("filter(forall, P=? [ dta {automaton} ] = P=? [ {formula} ])");
             assert_eq!(
@@ -62,12 +68,16 @@ const CUTS: [f64; 3] = [0.0, 0.5, 1.0];
 impl Automaton {
     pub fn random(rng: &mut Rng) -> Automaton {
         let mut edges = Vec::new();
-        for (source, stretch) in (0..3).flat_map(|source| (0..3).map(move |stretch| (source, stretch))) {
+        for (source, stretch) in
+            (0..3).flat_map(|source| (0..3).map(move |stretch| (source, stretch)))
+        {
             for action in 0..3 {
-                let targets = [0, 1].map(|_| (rng.u8(..6) > 0).then(|| (rng.usize(..4), rng.u8(..3) == 0)));
+                let targets =
+                    [0, 1].map(|_| (rng.u8(..6) > 0).then(|| (rng.usize(..4), rng.u8(..3) == 0)));
                 edges.push(Edge { source, trigger: Trigger::Inner { stretch, action }, targets });
             }
-            let targets = [0, 1].map(|_| (rng.u8(..4) == 0).then(|| (rng.usize(source + 1..4), rng.bool())));
+            let targets =
+                [0, 1].map(|_| (rng.u8(..4) == 0).then(|| (rng.usize(source + 1..4), rng.bool())));
             edges.push(Edge { source, trigger: Trigger::Boundary(stretch), targets });
         }
         Automaton { edges, condition: Condition::random(rng) }
@@ -83,15 +93,25 @@ impl Automaton {
             let trigger = match *trigger {
                 Trigger::Boundary(instant) => format!("x = {}, #", ["0", "half", "whole"][instant]),
                 Trigger::Inner { stretch, action } => {
-                    let actions =
-                        if action == 0 { "Act \\ {tick, tock}".into() } else { format!("{{{}}}", ACTIONS[action]) };
-                    format!("{}, {actions}", ["x < half", "half < x <= whole", "x > whole"][stretch])
+                    let actions = if action == 0 {
+                        "Act \\ {tick, tock}".into()
+                    } else {
+                        format!("{{{}}}", ACTIONS[action])
+                    };
+                    format!(
+                        "{}, {actions}",
+                        ["x < half", "half < x <= whole", "x > whole"][stretch]
+                    )
                 }
             };
             for (from, to) in [(0, 0), (0, 1), (1, 0), (1, 1)] {
                 let Some((target, reset)) = targets[to] else { continue };
-                writeln!(text, "p{source}_{from} -> p{target}_{to} ({trigger}{});", if reset { ", RESET" } else { "" })
-                    .unwrap();
+                writeln!(
+                    text,
+                    "p{source}_{from} -> p{target}_{to} ({trigger}{});",
+                    if reset { ", RESET" } else { "" }
+                )
+                .unwrap();
             }
         }
         text + "} }\n"
@@ -99,20 +119,27 @@ impl Automaton {
 
     /// With time counted in units of `10^unit`.
     pub fn call(&self, unit: i32) -> String {
-        format!("dta Random(half: 1e{unit}/2, whole: 1e{unit}, tick: tick, tock: tock, A: {})", self.condition.text)
+        format!(
+            "dta Random(half: 1e{unit}/2, whole: 1e{unit}, tick: tick, tock: tock, A: {})",
+            self.condition.text
+        )
     }
 
     /// Runs along the path; `None` if it is still running at the end.
     fn accepts(&self, chain: &Chain, path: &[Visit]) -> Option<bool> {
         let (mut place, mut last_reset, mut next_cut) = (0, 0.0, 0);
         let follow = |place, trigger, state| {
-            let edge = self.edges.iter().find(|edge| (edge.source, edge.trigger) == (place, trigger))?;
+            let edge =
+                self.edges.iter().find(|edge| (edge.source, edge.trigger) == (place, trigger))?;
             edge.targets[usize::from(self.condition.holds(chain, state))]
         };
         for pair in path.windows(2) {
-            while place != 3 && next_cut < CUTS.len() && last_reset + CUTS[next_cut] < pair[1].time {
+            while place != 3 && next_cut < CUTS.len() && last_reset + CUTS[next_cut] < pair[1].time
+            {
                 match follow(place, Trigger::Boundary(next_cut), pair[0].state) {
-                    Some((target, true)) => (place, last_reset, next_cut) = (target, last_reset + CUTS[next_cut], 0),
+                    Some((target, true)) => {
+                        (place, last_reset, next_cut) = (target, last_reset + CUTS[next_cut], 0)
+                    }
                     Some((target, false)) => place = target,
                     None => next_cut += 1,
                 }
@@ -140,7 +167,8 @@ impl Automaton {
 fn random_automata_agree_with_simulation() {
     for seed in 0..100 {
         let mut rng = Rng::with_seed(seed);
-        let (chain, automaton) = (Chain::random(&mut rng, true, 0..=0), Automaton::random(&mut rng));
+        let (chain, automaton) =
+            (Chain::random(&mut rng, true, 0..=0), Automaton::random(&mut rng));
         let (study, negated) = (with_automata(&chain.text(), &automaton.text()), seed % 4 == 0);
         let answer = check_with(
             &study,
@@ -148,7 +176,10 @@ fn random_automata_agree_with_simulation() {
             &options(|_| ()),
         );
         let hits = (0..1500)
-            .filter(|_| (automaton.accepts(&chain, &chain.simulate(&mut rng, 30.0)) == Some(true)) != negated)
+            .filter(|_| {
+                (automaton.accepts(&chain, &chain.simulate(&mut rng, 30.0)) == Some(true))
+                    != negated
+            })
             .count();
         assert_plausible(bounds(&answer), hits, 1500, &format!("seed {seed}"));
     }
@@ -171,7 +202,9 @@ fn a_million_resets_do_not_slow_the_fixed_point() {
 #[test]
 fn many_restarts_give_the_value_that_a_small_equivalent_gives() {
     // The second module is invisible to the automaton, and only multiplies the restarts.
-    let wide = format!("{KICKED} module noise n : [0..60]; [] n<60 -> 2 : (n'=n+1); [] n>0 -> 1 : (n'=n-1); endmodule");
+    let wide = format!(
+        "{KICKED} module noise n : [0..60]; [] n<60 -> 2 : (n'=n+1); [] n>0 -> 1 : (n'=n-1); endmodule"
+    );
     let answer = check_with(
         &with_automata(&wide, WATCHDOG),
         "P=? [ dta Watchdog(gap: 1, kick: tick, GOAL: s=1) ]",
@@ -191,7 +224,9 @@ fn automata_combine_while_one_clock_serves() {
     ] {
         assert_value(&check_with(&study, &property, &options(|_| ())), "0.99794312");
     }
-    let error = study.check(&format!("P=? [ {} & (F<=9 s=2) ]", watchdog("1", "s=1")), &options(|_| ())).unwrap_err();
+    let error = study
+        .check(&format!("P=? [ {} & (F<=9 s=2) ]", watchdog("1", "s=1")), &options(|_| ()))
+        .unwrap_err();
     assert!(error.to_string().contains("two clocks"), "{error}");
 }
 
@@ -201,9 +236,21 @@ fn faults_of_an_automaton_are_named() {
     let edit = |old: &str, new: &str| WATCHDOG.replace(old, new);
     let with_edges = |edges: &str| edit("EDGES = {", &format!("EDGES = {{ {edges}"));
     for (automata, call, complaints) in [
-        (edit("Act \\ {kick}", "Act"), call, &["not deterministic on actions", "[tick] from state (s=0)", "RESET"][..]),
-        (edit("running : !GOAL", "running : True"), call, &["initially deterministic", "(s=1)", "`running`", "`done`"]),
-        (with_edges("running -> running (x = gap, #, RESET);"), call, &["loop of boundary edges", "(s=0)"]),
+        (
+            edit("Act \\ {kick}", "Act"),
+            call,
+            &["not deterministic on actions", "[tick] from state (s=0)", "RESET"][..],
+        ),
+        (
+            edit("running : !GOAL", "running : True"),
+            call,
+            &["initially deterministic", "(s=1)", "`running`", "`done`"],
+        ),
+        (
+            with_edges("running -> running (x = gap, #, RESET);"),
+            call,
+            &["loop of boundary edges", "(s=0)"],
+        ),
         (
             with_edges("running -> running (x = gap, #); running -> running (x = 1, #, RESET);"),
             call,
@@ -212,8 +259,16 @@ fn faults_of_an_automaton_are_named() {
         (with_edges("running -> dome (x > gap, Act);"), call, &["no location `dome`", "`done`"]),
         (edit("{ gap }", "{ gap } WITH { gap < 1 }"), call, &["order `gap < 1`"]),
         (WATCHDOG.into(), "Watchdog(gap: 1, kick: tick)", &["`GOAL`", "missing"]),
-        (WATCHDOG.into(), "Watchdog(gpa: 1, kick: tick, GOAL: s=1)", &["no parameter `gpa`", "`gap`"]),
-        (WATCHDOG.into(), "Watchdog(gap: 1, kick: tock, GOAL: s=1)", &["no action `tock`", "`tick`"]),
+        (
+            WATCHDOG.into(),
+            "Watchdog(gpa: 1, kick: tick, GOAL: s=1)",
+            &["no parameter `gpa`", "`gap`"],
+        ),
+        (
+            WATCHDOG.into(),
+            "Watchdog(gap: 1, kick: tock, GOAL: s=1)",
+            &["no action `tock`", "`tick`"],
+        ),
         (WATCHDOG.into(), "Watchdig(gap: 1)", &["no automaton", "`Watchdog`"]),
     ] {
         let error = with_automata(KICKED, &automata)

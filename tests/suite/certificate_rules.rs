@@ -24,11 +24,17 @@ fn assert_rejections(model: &[&str], property: &str, alterations: &[Alteration])
     assert_eq!(desk.verify(&certificate).code, 0);
     for (pointer, alter, reason) in alterations {
         let mut altered = certificate.clone();
-        let place =
-            altered.pointer_mut(pointer).unwrap_or_else(|| panic!("no {pointer} in {}", certificate["evidence"]));
+        let place = altered
+            .pointer_mut(pointer)
+            .unwrap_or_else(|| panic!("no {pointer} in {}", certificate["evidence"]));
         *place = alter(place);
         let done = desk.verify(&altered);
-        assert!(done.code == 1 && done.stderr.contains(reason), "{pointer}, {reason}: {}{}", done.stdout, done.stderr);
+        assert!(
+            done.code == 1 && done.stderr.contains(reason),
+            "{pointer}, {reason}: {}{}",
+            done.stdout,
+            done.stderr
+        );
     }
 }
 
@@ -40,15 +46,31 @@ fn the_envelope_and_the_claim_are_checked() {
         "P=? [ F<=100 \"down\" ]",
         &[
             ("/format", &|_| json!("lindemann certificate 2"), "rule `format`: this program reads"),
-            ("/evidence/plans", &|plans| json!([plans[0], null]), "rule `format`: some evidence is left over"),
+            (
+                "/evidence/plans",
+                &|plans| json!([plans[0], null]),
+                "rule `format`: some evidence is left over",
+            ),
             ("/evidence/plans/0/timed", &|_| json!([]), "rule `format`: a timed phase"),
             ("/evidence/plans/0", &|_| Value::Null, "rule `claim`"),
-            ("/claim/verdict", &|_| json!("unknown"), "rule `claim`: the evidence proves no verdict"),
+            (
+                "/claim/verdict",
+                &|_| json!("unknown"),
+                "rule `claim`: the evidence proves no verdict",
+            ),
             ("/claim/upper", &|_| Value::Null, "rule `claim`: a number needs"),
             ("/model/0/text", &rate, "rule `claim`"),
             ("/constants/N", &|_| json!("4"), "rule `claim`"),
-            ("/evidence/plans/0/timed/0/digits", &|_| json!(62), "rule `replay`: it needs at least"),
-            ("/property", &|_| json!("P=? [ F<=1e30 \"down\" ]"), "rule `replay`: the phase has too many steps"),
+            (
+                "/evidence/plans/0/timed/0/digits",
+                &|_| json!(62),
+                "rule `replay`: it needs at least",
+            ),
+            (
+                "/property",
+                &|_| json!("P=? [ F<=1e30 \"down\" ]"),
+                "rule `replay`: the phase has too many steps",
+            ),
         ],
     );
     assert_rejections(
@@ -80,10 +102,13 @@ fn the_envelope_and_the_claim_are_checked() {
 #[test]
 fn far_nodes_are_checked() {
     let (desk, near) = (Desk::new(), "/evidence/plans/0/near");
-    let (light, path) =
-        (include_str!("../../models/pipeline.sm").replace("-> 4 :", "-> 1/10 :"), desk.path("light.sm"));
+    let (light, path) = (
+        include_str!("../../models/pipeline.sm").replace("-> 4 :", "-> 1/10 :"),
+        desk.path("light.sm"),
+    );
     std::fs::write(&path, light).unwrap();
-    let fewer = |gaps: &Value| Vec::from_iter(gaps.as_str().unwrap().split(' ').take(40)).join(" ").into();
+    let fewer =
+        |gaps: &Value| Vec::from_iter(gaps.as_str().unwrap().split(' ').take(40)).join(" ").into();
     for property in ["P=? [ F<=40 a+b=3 & c=0 ]", "R=? [ C<=40 ]", "P=? [ true U[30,40] c=3 ]"] {
         assert_rejections(
             &[&path, "--const", "N=30"],
@@ -108,7 +133,11 @@ fn guesses_are_checked() {
             (&plan("yardstick/entries"), &zero, "rule `yardstick`"),
             (&plan("solution/entries"), &zero, "rule `claim`"),
             (&plan("solution/entries"), &|list| ending(list, ""), "rule `format`: a list has"),
-            (&plan("solution/entries"), &|list| ending(list, "-1"), "rule `format`: `-1` is no number"),
+            (
+                &plan("solution/entries"),
+                &|list| ending(list, "-1"),
+                "rule `format`: `-1` is no number",
+            ),
         ],
     );
     assert_rejections(
@@ -122,7 +151,10 @@ fn guesses_are_checked() {
     assert_rejections(
         &[&REPAIR[..], &["--dta", "models/watchdog.dta"]].concat(),
         WATCHDOG,
-        &[(&plan("rounds/entries"), &zero, "rule `restarts`"), (&plan("ports/entries"), &zero, "rule `claim`")],
+        &[
+            (&plan("rounds/entries"), &zero, "rule `restarts`"),
+            (&plan("ports/entries"), &zero, "rule `claim`"),
+        ],
     );
 }
 
@@ -182,7 +214,11 @@ fn late_durations_are_checked() {
             (&field("/lattice/step"), &|_| json!("2/3"), "rule `lattice`: a step is cut"),
             (&field("/lattice/step"), &|_| json!("1"), "rule `claim`"),
             (&field("/lattice/cell"), &|_| json!("-1"), "rule `lattice`: a time or a width"),
-            (&field("/lattice/cell"), &|_| json!("1/99999999999999"), "rule `lattice`: it has too many"),
+            (
+                &field("/lattice/cell"),
+                &|_| json!("1/99999999999999"),
+                "rule `lattice`: it has too many",
+            ),
             (&field("/lattice/negligible"), &|_| json!(60), "rule `claim`"),
         ],
     );
@@ -197,8 +233,16 @@ fn functions_are_checked() {
         "P=? [ F<=t \"done\" ]",
         &[
             ("/claim/exact", &form("1 - 2*exp(-t)"), "rule `identity`: the two sides differ"),
-            ("/claim/exact", &form("1 - exp(-t) - t*exp(-1)"), "rule `form`: an angle or an exponent is no multiple"),
-            ("/claim/exact", &form("1 - exp(-t) - t*exp(-t*t)"), "rule `form`: an angle or an exponent is no multiple"),
+            (
+                "/claim/exact",
+                &form("1 - exp(-t) - t*exp(-1)"),
+                "rule `form`: an angle or an exponent is no multiple",
+            ),
+            (
+                "/claim/exact",
+                &form("1 - exp(-t) - t*exp(-t*t)"),
+                "rule `form`: an angle or an exponent is no multiple",
+            ),
             ("/claim/lower", &form("0"), "rule `claim`: `t` has no value"),
             ("/evidence/identities/0", &|_| Value::Null, "rule `claim`"),
         ],
@@ -216,7 +260,11 @@ fn identities_are_checked() {
         &[
             (&identity("untimed/0/biases"), &seven, "rule `untimed`: the equation"),
             (&identity("untimed/0/values"), &seven, "rule `untimed`: the equation"),
-            (&identity("untimed/0/denominator"), &|_| json!("0"), "rule `untimed`: the denominator"),
+            (
+                &identity("untimed/0/denominator"),
+                &|_| json!("0"),
+                "rule `untimed`: the denominator",
+            ),
             (&identity("untimed"), &|_| json!([]), "rule `format`"),
             (&identity("scales"), &|_| json!("0"), "rule `identity`: a plan is scaled by 0"),
         ],
@@ -230,8 +278,16 @@ fn identities_are_checked() {
         &["models/gallery/twins.sm", "--const", "N=3"],
         "S>=1/2 [ coin=1 ]",
         &[
-            (&identity("partitions/0/backward"), &|backward| json!(backward == false), "rule `partition`: nodes"),
-            (&identity("partitions/0/blocks"), &|list| ending(list, "0"), "rule `partition`: nodes 0 and"),
+            (
+                &identity("partitions/0/backward"),
+                &|backward| json!(backward == false),
+                "rule `partition`: nodes",
+            ),
+            (
+                &identity("partitions/0/blocks"),
+                &|list| ending(list, "0"),
+                "rule `partition`: nodes 0 and",
+            ),
             (
                 &identity("partitions/0/blocks"),
                 &|list| ending(list, "999"),
@@ -241,25 +297,42 @@ fn identities_are_checked() {
     );
 
     let form = |form: &'static str| move |_: &Value| json!(form);
-    let replaced =
-        |from: &'static str, to: &'static str| move |text: &Value| json!(text.as_str().unwrap().replace(from, to));
+    let replaced = |from: &'static str, to: &'static str| {
+        move |text: &Value| json!(text.as_str().unwrap().replace(from, to))
+    };
     assert_rejections(
         &["models/gallery/cubic.sm", "--const", "t=1", "--exact"],
         "P=? [ F<=t \"overflow\" ]",
         &[
             (&identity("timed/0/1/weights/0"), &seven, "rule `modes`: derivative"),
             (&identity("timed/0/1/weights"), &|_| json!([]), "rule `modes`: a mode is empty"),
-            (&identity("timed/0"), &|_| json!([{"polynomial": "0", "weights": ["1"]}]), "rule `annihilator`"),
+            (
+                &identity("timed/0"),
+                &|_| json!([{"polynomial": "0", "weights": ["1"]}]),
+                "rule `annihilator`",
+            ),
             (&identity("timed/0"), &|_| json!([]), "rule `annihilator`"),
             ("/claim/exact", &replaced("1 - ", "2 - "), "rule `identity`: the two sides differ"),
-            ("/claim/exact", &replaced("exp(x)", "exp(x)*x**3"), "rule `form`: a root sum has the wrong degrees"),
+            (
+                "/claim/exact",
+                &replaced("exp(x)", "exp(x)*x**3"),
+                "rule `form`: a root sum has the wrong degrees",
+            ),
             (
                 "/claim/exact",
                 &form("RootSum(x**3 + 2, Lambda(x, exp(x)/(x**2 + 1)))"),
                 "rule `form`: a root sum is not divided",
             ),
-            ("/claim/exact", &form("RootSum(x**3 + x**2, Lambda(x, exp(x)/(3*x**2 + 2*x)))"), "rule `form`: the roots"),
-            ("/claim/exact", &form("0/(cos(2)*cos(2) + sin(2)*sin(2) - 1)"), "rule `form`: a divisor may be 0"),
+            (
+                "/claim/exact",
+                &form("RootSum(x**3 + x**2, Lambda(x, exp(x)/(3*x**2 + 2*x)))"),
+                "rule `form`: the roots",
+            ),
+            (
+                "/claim/exact",
+                &form("0/(cos(2)*cos(2) + sin(2)*sin(2) - 1)"),
+                "rule `form`: a divisor may be 0",
+            ),
             ("/claim/exact", &form("0/(sqrt(4) - 2)"), "rule `form`: a divisor may be 0"),
             ("/claim/exact", &form("exp(exp(1))"), "rule `form`: an angle or an exponent"),
             ("/claim/exact", &form("0.03"), "rule `form`: cannot read"),
@@ -273,9 +346,11 @@ fn leaves(value: &Value, place: String) -> Vec<String> {
         Value::Object(fields) => {
             fields.iter().flat_map(|(key, field)| leaves(field, format!("{place}/{key}"))).collect()
         }
-        Value::Array(items) => {
-            items.iter().zip(0..).flat_map(|(item, at)| leaves(item, format!("{place}/{at}"))).collect()
-        }
+        Value::Array(items) => items
+            .iter()
+            .zip(0..)
+            .flat_map(|(item, at)| leaves(item, format!("{place}/{at}")))
+            .collect(),
         Value::String(text) if !text.contains(|c: char| c.is_ascii_digit()) => Vec::new(),
         _ => vec![place],
     }
@@ -285,11 +360,14 @@ fn leaves(value: &Value, place: String) -> Vec<String> {
 fn alter(rng: &mut Rng, value: &mut Value) {
     *value = match &*value {
         Value::String(text) => {
-            let digits: Vec<usize> = text.match_indices(|c: char| c.is_ascii_digit()).map(|(at, _)| at).collect();
+            let digits: Vec<usize> =
+                text.match_indices(|c: char| c.is_ascii_digit()).map(|(at, _)| at).collect();
             let at = rng.choice(digits).unwrap();
             format!("{}{}{}", &text[..at], rng.digit(10), &text[at + 1..]).into()
         }
-        Value::Number(number) => number.as_u64().unwrap().saturating_add_signed(rng.i64(-40..9)).into(),
+        Value::Number(number) => {
+            number.as_u64().unwrap().saturating_add_signed(rng.i64(-40..9)).into()
+        }
         other => json!(other == false),
     };
 }
@@ -309,19 +387,26 @@ fn no_alteration_gets_a_false_claim_accepted() {
             4 => "R{\"paid\"}=? [ F s=1 ]".into(),
             _ => "P=? [ dta Watchdog(gap: 2, kick: tick, GOAL: s=2) ]".into(),
         };
-        let mut arguments = vec![desk.file("random.sm", &model), "--dta".into(), "models/watchdog.dta".into()];
+        let mut arguments =
+            vec![desk.file("random.sm", &model), "--dta".into(), "models/watchdog.dta".into()];
         arguments.extend((seed % 4 == 0).then(|| "--exact".into()));
         let arguments = Vec::from_iter(arguments.iter().map(String::as_str));
         let mut certificate = desk.certificate(&arguments, &operator);
-        if let Some(lower) = certificate["claim"]["lower"].as_str().filter(|lower| seed % 5 < 2 && *lower != "inf") {
-            certificate = desk.certificate(&arguments, &operator.replacen("=?", &format!(">={lower}"), 1));
+        if let Some(lower) =
+            certificate["claim"]["lower"].as_str().filter(|lower| seed % 5 < 2 && *lower != "inf")
+        {
+            certificate =
+                desk.certificate(&arguments, &operator.replacen("=?", &format!(">={lower}"), 1));
         }
         for _ in 0..12 {
             let mut altered = certificate.clone();
             for _ in 0..rng.usize(1..3) {
-                let part = ["/model", "/property", "/claim", "/evidence", "/evidence"][rng.usize(..5)];
+                let part =
+                    ["/model", "/property", "/claim", "/evidence", "/evidence"][rng.usize(..5)];
                 let places = leaves(altered.pointer(part).unwrap(), part.into());
-                rng.choice(places).into_iter().for_each(|place| alter(&mut rng, altered.pointer_mut(&place).unwrap()));
+                rng.choice(places)
+                    .into_iter()
+                    .for_each(|place| alter(&mut rng, altered.pointer_mut(&place).unwrap()));
             }
             let done = desk.verify(&altered);
             assert!(done.code == 0 || done.code == 1, "seed {seed}: {}", done.stderr);
@@ -344,15 +429,23 @@ fn damaged_examples_cause_no_panic() {
     let mut paths = Vec::from_iter(folder.read_dir().unwrap().map(|entry| entry.unwrap().path()));
     paths.sort();
     let read = |path| serde_json::from_slice(&std::fs::read(path).unwrap()).unwrap();
-    let (examples, desk, mut outcomes): (Vec<Value>, _, _) = (paths.iter().map(read).collect(), Desk::new(), [0; 2]);
+    let (examples, desk, mut outcomes): (Vec<Value>, _, _) =
+        (paths.iter().map(read).collect(), Desk::new(), [0; 2]);
     for seed in seeds(8) {
         let mut rng = Rng::with_seed(seed);
         for number in 0..BATCH {
             let mut damaged = rng.choice(&examples).unwrap().clone();
             for _ in 0..rng.usize(1..4) {
-                let part = ["/model", "/property", "/claim", "/evidence", "/evidence", "/evidence"][rng.usize(..6)];
-                let Some(place) = rng.choice(leaves(&damaged[&part[1..]], part.into())) else { continue };
-                let foreign = rng.choice(&examples).unwrap().pointer(&place[..place.rfind('/').unwrap()]).cloned();
+                let part = ["/model", "/property", "/claim", "/evidence", "/evidence", "/evidence"]
+                    [rng.usize(..6)];
+                let Some(place) = rng.choice(leaves(&damaged[&part[1..]], part.into())) else {
+                    continue;
+                };
+                let foreign = rng
+                    .choice(&examples)
+                    .unwrap()
+                    .pointer(&place[..place.rfind('/').unwrap()])
+                    .cloned();
                 match (rng.u8(..4), damaged.pointer_mut(&place).unwrap()) {
                     (0, Value::String(text)) => *text = mutated(text, &mut rng),
                     (0, value) => *value = ODD[rng.usize(..ODD.len())].into(),
@@ -366,7 +459,9 @@ fn damaged_examples_cause_no_panic() {
         }
         let done = run(&["verify", &desk.path(""), "--time-limit", "0.1", "--max-states", "5000"]);
         assert!(done.code == 0 || done.code == 1, "seed {seed}: {}", done.stderr);
-        for (count, (text, word)) in outcomes.iter_mut().zip([(done.stdout, "proved"), (done.stderr, "rejected")]) {
+        for (count, (text, word)) in
+            outcomes.iter_mut().zip([(done.stdout, "proved"), (done.stderr, "rejected")])
+        {
             *count += text.lines().filter(|line| line.starts_with(word)).count();
         }
     }
@@ -378,12 +473,23 @@ fn damaged_examples_cause_no_panic() {
 fn assert_true_claim(certificate: &Value, seed: u64) {
     let text = |pointer: &str| certificate.pointer(pointer).and_then(Value::as_str);
     let mut study = study(text("/model/0/text").unwrap());
-    study.add_automata(lindemann::Source::new("watchdog.dta", text("/automata/0/text").unwrap())).unwrap();
-    let options = options(|options| (options.digits, options.exact) = (40, text("/claim/exact").is_some()));
+    study
+        .add_automata(lindemann::Source::new("watchdog.dta", text("/automata/0/text").unwrap()))
+        .unwrap();
+    let options =
+        options(|options| (options.digits, options.exact) = (40, text("/claim/exact").is_some()));
     let answer = check_with(&study, text("/property").unwrap(), &options);
-    assert_eq!(answer.verdict.map(|verdict| verdict.to_string()).as_deref(), text("/claim/verdict"), "seed {seed}");
+    assert_eq!(
+        answer.verdict.map(|verdict| verdict.to_string()).as_deref(),
+        text("/claim/verdict"),
+        "seed {seed}"
+    );
     if text("/claim/exact").is_some_and(|exact| !exact.contains('(')) {
-        assert_eq!(answer.exact.as_deref().map(number), text("/claim/exact").map(number), "seed {seed}");
+        assert_eq!(
+            answer.exact.as_deref().map(number),
+            text("/claim/exact").map(number),
+            "seed {seed}"
+        );
     }
     match text("/claim/lower").zip(text("/claim/upper")) {
         Some(("inf", _)) => assert_eq!(answer.enclosure.unwrap().lower, "inf", "seed {seed}"),

@@ -26,8 +26,8 @@ pub fn check(model: &str, property: &str) -> Answer {
 
 /// The message with which the model or the property is refused.
 pub fn refusal(model: &str, property: &str) -> String {
-    let result =
-        Study::new(Source::new("model.sm", model)).and_then(|study| study.check(property, &Options::default()));
+    let result = Study::new(Source::new("model.sm", model))
+        .and_then(|study| study.check(property, &Options::default()));
     result.expect_err(property).to_string()
 }
 
@@ -35,7 +35,8 @@ pub fn refusal(model: &str, property: &str) -> String {
 pub fn number(text: &str) -> Rational {
     let (mantissa, exponent) = text.split_once(['e', 'E']).unwrap_or((text, "0"));
     let (whole, fraction) = mantissa.split_once('.').unwrap_or((mantissa, ""));
-    let digits: Rational = format!("{whole}{fraction}").parse().unwrap_or_else(|_| panic!("{text} is no number"));
+    let digits: Rational =
+        format!("{whole}{fraction}").parse().unwrap_or_else(|_| panic!("{text} is no number"));
     digits * Rational::from(10).pow(exponent.parse::<i32>().unwrap() - fraction.len() as i32)
 }
 
@@ -48,11 +49,19 @@ pub fn bounds(answer: &Answer) -> (Rational, Rational) {
 #[track_caller]
 pub fn assert_value(answer: &Answer, expected: &str) {
     let ((lower, upper), value) = (bounds(answer), number(expected));
-    let last_digit = |mantissa: &str| format!("0.{}1", "0".repeat(mantissa.split_once('.').unwrap().1.len() - 1));
+    let last_digit = |mantissa: &str| {
+        format!("0.{}1", "0".repeat(mantissa.split_once('.').unwrap().1.len() - 1))
+    };
     let (mantissa, exponent) = expected.split_once('e').unwrap_or((expected, "0"));
-    let slack =
-        if mantissa.contains('.') { number(&format!("{}e{exponent}", last_digit(mantissa))) } else { Rational::new() };
-    assert!(lower <= value.clone() + &slack && value.clone() - slack <= upper, "{answer:?} misses {expected}");
+    let slack = if mantissa.contains('.') {
+        number(&format!("{}e{exponent}", last_digit(mantissa)))
+    } else {
+        Rational::new()
+    };
+    assert!(
+        lower <= value.clone() + &slack && value.clone() - slack <= upper,
+        "{answer:?} misses {expected}"
+    );
     assert!((upper - lower) * 1_000_000 <= value.abs(), "{answer:?} is too wide");
 }
 
@@ -65,7 +74,10 @@ pub struct Run {
 
 /// The program under test: this build, unless `LINDEMANN` names another.
 pub fn program_path() -> std::path::PathBuf {
-    std::path::absolute(std::env::var("LINDEMANN").unwrap_or_else(|_| env!("CARGO_BIN_EXE_lindemann").into())).unwrap()
+    std::path::absolute(
+        std::env::var("LINDEMANN").unwrap_or_else(|_| env!("CARGO_BIN_EXE_lindemann").into()),
+    )
+    .unwrap()
 }
 
 /// The program, to be run in the root of the repository.
@@ -79,7 +91,11 @@ impl Run {
     pub fn of(command: &mut Command) -> Run {
         let output = command.output().unwrap();
         let text = |bytes| String::from_utf8(bytes).unwrap();
-        Run { code: output.status.code().unwrap_or(-1), stdout: text(output.stdout), stderr: text(output.stderr) }
+        Run {
+            code: output.status.code().unwrap_or(-1),
+            stdout: text(output.stdout),
+            stderr: text(output.stderr),
+        }
     }
 
     /// The lines of `--json`.
@@ -95,6 +111,9 @@ pub fn run(arguments: &[&str]) -> Run {
 /// Runs the program under `ulimit` with this option.
 pub fn run_limited(limit: &str, arguments: &[&str]) -> Run {
     let mut shell = Command::new("sh");
-    shell.args(["-c", &format!("ulimit {limit}; exec \"$0\" \"$@\"")]).arg(program_path()).args(arguments);
+    shell
+        .args(["-c", &format!("ulimit {limit}; exec \"$0\" \"$@\"")])
+        .arg(program_path())
+        .args(arguments);
     Run::of(shell.current_dir(env!("CARGO_MANIFEST_DIR")))
 }

@@ -8,13 +8,12 @@ use lindemann::Verdict;
 use crate::common::*;
 
 const STEP: &str = "ctmc module m s : [0..1]; [] s=0 -> 1 : (s'=1); endmodule";
-const LOOP: &str =
-    "ctmc module m s : [0..2]; [] s=0 -> 2 : (s'=0) + 1 : (s'=1) + 3 : (s'=2); [] s=1 -> 7 : (s'=2); endmodule";
-const STIFF: &str =
-    "ctmc module m s : [0..2]; [] s=0 -> 1000 : (s'=1); [] s=1 -> 1000 : (s'=0) + 1e-7 : (s'=2); endmodule";
+const LOOP: &str = "ctmc module m s : [0..2]; [] s=0 -> 2 : (s'=0) + 1 : (s'=1) + 3 : (s'=2); [] s=1 -> 7 : (s'=2); endmodule";
+const STIFF: &str = "ctmc module m s : [0..2]; [] s=0 -> 1000 : (s'=1); [] s=1 -> 1000 : (s'=0) + 1e-7 : (s'=2); endmodule";
 const WELLS: &str = "ctmc module m s : [0..3]; [] s=0 | s=2 -> 100 : (s'=s+1); [] s=1 -> 100 : (s'=0) + 1e-9 : (s'=2);
     [] s=3 -> 100 : (s'=2) + 3e-9 : (s'=0); endmodule";
-const RUIN: &str = "ctmc module m k : [0..3000] init 1; [] k>0 & k<3000 -> 1 : (k'=k+1) + 2 : (k'=k-1); endmodule";
+const RUIN: &str =
+    "ctmc module m k : [0..3000] init 1; [] k>0 & k<3000 -> 1 : (k'=k+1) + 2 : (k'=k-1); endmodule";
 const STAGES: &str = "ctmc module m k : [0..400]; [] k<400 -> 1 : (k'=k+1); endmodule";
 
 #[test]
@@ -55,8 +54,7 @@ fn values_are_enclosed_to_six_digits() {
 
 #[test]
 fn thresholds_are_decided_however_close() {
-    let digits =
-        "0.632120558828557678404476229838539132554188868968232165492163198302538504255100196642852725654080356";
+    let digits = "0.632120558828557678404476229838539132554188868968232165492163198302538504255100196642852725654080356";
     for (model, property, holds, method) in [
         (STEP, "P<1 [ F<=1000 s=1 ]".into(), true, "graph analysis"),
         (STEP, "P>0 [ G<=1e30 s=0 ]".into(), true, "graph analysis"),
@@ -69,7 +67,11 @@ fn thresholds_are_decided_however_close() {
         (LOOP, "P>0.5 [ F<=1 P>=1/4 [ F s=1 ] ]".into(), true, "exact test"),
     ] {
         let answer = check(model, &property);
-        assert_eq!(answer.verdict, Some(if holds { Verdict::True } else { Verdict::False }), "{property}");
+        assert_eq!(
+            answer.verdict,
+            Some(if holds { Verdict::True } else { Verdict::False }),
+            "{property}"
+        );
         assert!(answer.method == method || property.len() > 100, "{property}: {}", answer.method);
     }
 }
@@ -77,7 +79,8 @@ fn thresholds_are_decided_however_close() {
 #[test]
 fn an_open_argument_that_cannot_change_the_verdict_is_left_open() {
     // In s=0 the inner value ties with its threshold, and the irrational rate keeps the exact engine out.
-    let model = "ctmc module m s : [0..2]; [] s=0 -> pow(2,0.5) : (s'=1) + pow(2,0.5) : (s'=2); endmodule";
+    let model =
+        "ctmc module m s : [0..2]; [] s=0 -> pow(2,0.5) : (s'=1) + pow(2,0.5) : (s'=2); endmodule";
     assert_eq!(check(model, "P>0.4 [ F P>=1/2 [ F s=1 ] ]").verdict, Some(Verdict::True));
     assert_eq!(check(model, "P>0.6 [ G !P>=1/2 [ F s=1 ] ]").verdict, Some(Verdict::False));
     let open = check(model, "P>0.7 [ F P>=1/2 [ F s=1 ] ]");
@@ -88,10 +91,14 @@ fn an_open_argument_that_cannot_change_the_verdict_is_left_open() {
 
 #[test]
 fn any_number_of_digits_can_be_asked_for() {
-    let queue = "ctmc module m n : [0..2000]; [] n<2000 -> 1 : (n'=n+1); [] n>0 -> 3 : (n'=n-1); endmodule";
+    let queue =
+        "ctmc module m n : [0..2000]; [] n<2000 -> 1 : (n'=n+1); [] n>0 -> 3 : (n'=n-1); endmodule";
     for digits in [0, 11, 12, 25, 40, 300] {
-        let (lower, upper) =
-            bounds(&check_with(&study(queue), "S=? [ n=0 ]", &options(|options| options.digits = digits)));
+        let (lower, upper) = bounds(&check_with(
+            &study(queue),
+            "S=? [ n=0 ]",
+            &options(|options| options.digits = digits),
+        ));
         // The value is 2/3 over 1 - 3^-2001.
         assert!(
             lower <= number("2/3")
@@ -106,7 +113,10 @@ fn any_number_of_digits_can_be_asked_for() {
 fn several_initial_states_give_a_range_and_a_verdict_for_all() {
     let model = "ctmc module m s : [0..3]; [] s<3 -> s+1 : (s'=3); endmodule init s<3 endinit";
     let enclosure = check(model, "P=? [ F<=1 s=3 ]").enclosure.unwrap();
-    assert!(enclosure.lower.starts_with("0.6321205") && enclosure.upper.starts_with("0.9502129"), "{enclosure}");
+    assert!(
+        enclosure.lower.starts_with("0.6321205") && enclosure.upper.starts_with("0.9502129"),
+        "{enclosure}"
+    );
     assert_eq!(check(model, "P>0.7 [ F<=1 s=3 ]").verdict, Some(Verdict::False));
     assert_eq!(check(model, "P>0.6 [ F<=1 s=3 ]").verdict, Some(Verdict::True));
 }
@@ -123,9 +133,10 @@ fn exploring_stops_where_the_property_is_settled() {
 #[test]
 fn work_that_is_cut_short_is_unknown_with_what_was_proved() {
     let interrupted = options(|options| options.interrupt.store(true, Ordering::Relaxed));
-    for (options, reason) in
-        [(interrupted, "interrupted"), (options(|options| options.time_limit = Some(Duration::ZERO)), "time limit")]
-    {
+    for (options, reason) in [
+        (interrupted, "interrupted"),
+        (options(|options| options.time_limit = Some(Duration::ZERO)), "time limit"),
+    ] {
         let answer = check_with(&study(STEP), "P>0.5 [ F<=1 s=1 ]", &options);
         assert_eq!(answer.verdict, Some(Verdict::Unknown));
         assert!(answer.reason.as_ref().unwrap().contains(reason), "{answer:?}");
@@ -145,6 +156,10 @@ fn the_closed_form_tells_what_no_enclosure_shows() {
         assert_eq!(check(swing, property).verdict, Some(verdict), "{property}");
     }
     assert_value(&check(swing, "3 * P=? [ F=1e4 s=0 ] - 2"), "1.46400615450e-13029");
-    let tiny = check_with(&study(swing), "P=? [ G<=1e9 s=0 ]", &options(|options| options.exact = true));
-    assert_eq!((tiny.verdict, tiny.exact.as_deref()), (Some(Verdict::Unknown), Some("exp(-1000000000)")));
+    let tiny =
+        check_with(&study(swing), "P=? [ G<=1e9 s=0 ]", &options(|options| options.exact = true));
+    assert_eq!(
+        (tiny.verdict, tiny.exact.as_deref()),
+        (Some(Verdict::Unknown), Some("exp(-1000000000)"))
+    );
 }

@@ -27,7 +27,9 @@ fn line_matches(pattern: &str, line: &str) -> bool {
 fn lines_match(patterns: &[&str], lines: &[&str]) -> bool {
     match patterns.split_first() {
         None => lines.is_empty(),
-        Some((first, rest)) if first.trim() == "..." => (0..=lines.len()).any(|cut| lines_match(rest, &lines[cut..])),
+        Some((first, rest)) if first.trim() == "..." => {
+            (0..=lines.len()).any(|cut| lines_match(rest, &lines[cut..]))
+        }
         Some((first, rest)) => {
             lines.first().is_some_and(|line| line_matches(first.trim_end(), line.trim_end()))
                 && lines_match(rest, &lines[1..])
@@ -48,16 +50,27 @@ fn examples_print_what_they_show() {
     let programs = Path::new(env!("CARGO_BIN_EXE_lindemann")).parent().unwrap().display();
     let (mut count, mut faults) = (0, Vec::new());
     for page in pages.into_iter().chain([root.join("README.md")]) {
-        let (text, scratch) = (std::fs::read_to_string(&page).unwrap(), tempfile::tempdir().unwrap());
-        ["models", "proofs"].iter().for_each(|folder| copy_tree(&root.join(folder), &scratch.path().join(folder)));
-        let blocks =
-            text.split("```console").skip(1).map(|rest| rest.split("```").next().unwrap().replace("\\\n", " "));
-        for example in blocks.flat_map(|block| block.split("\n$ ").skip(1).map(String::from).collect::<Vec<_>>()) {
+        let (text, scratch) =
+            (std::fs::read_to_string(&page).unwrap(), tempfile::tempdir().unwrap());
+        ["models", "proofs"]
+            .iter()
+            .for_each(|folder| copy_tree(&root.join(folder), &scratch.path().join(folder)));
+        let blocks = text
+            .split("```console")
+            .skip(1)
+            .map(|rest| rest.split("```").next().unwrap().replace("\\\n", " "));
+        for example in blocks
+            .flat_map(|block| block.split("\n$ ").skip(1).map(String::from).collect::<Vec<_>>())
+        {
             let (command, expected) = example.split_once('\n').unwrap_or((&example, ""));
-            let script =
-                format!("PATH='{programs}':$PATH; {}", command.replace("scripts/cargo run --release --", "lindemann"));
-            let output = Command::new("sh").args(["-c", &script]).current_dir(&scratch).output().unwrap();
-            let [stdout, stderr] = [&output.stdout, &output.stderr].map(|bytes| String::from_utf8_lossy(bytes));
+            let script = format!(
+                "PATH='{programs}':$PATH; {}",
+                command.replace("scripts/cargo run --release --", "lindemann")
+            );
+            let output =
+                Command::new("sh").args(["-c", &script]).current_dir(&scratch).output().unwrap();
+            let [stdout, stderr] =
+                [&output.stdout, &output.stderr].map(|bytes| String::from_utf8_lossy(bytes));
             let expected: Vec<&str> = expected.trim_end().lines().collect();
             let shown = if expected.iter().any(|line| line.starts_with("error:")) {
                 format!("{stdout}{stderr}")
@@ -71,5 +84,9 @@ fn examples_print_what_they_show() {
             }
         }
     }
-    assert!(faults.is_empty() && count > 10, "{count} examples; these print something else:\n{}", faults.join("\n"));
+    assert!(
+        faults.is_empty() && count > 10,
+        "{count} examples; these print something else:\n{}",
+        faults.join("\n")
+    );
 }

@@ -2,7 +2,9 @@
 
 use lindemann::Verdict;
 
-use crate::common::{assert_value, bounds, check, check_with, number, options, refusal, run, study};
+use crate::common::{
+    assert_value, bounds, check, check_with, number, options, refusal, run, study,
+};
 
 /// Two stays in a row, of rates 1 and 2.
 const PAIR: &str = r#"ctmc module m s : [0..2]; [] s=0 -> 1 : (s'=1); [go] s=1 -> 2 : (s'=2); endmodule
@@ -59,15 +61,22 @@ fn each_form_has_its_known_value() {
 fn invariants_of_two_sums_or_two_stretches_have_many_digits() {
     for (path, truth) in [
         // x <= 1/2 and y <= x + 1/4.
-        (r#"G<=4 time("a") <= 1/2 & time("b") - time("a") <= 1/4"#, "0.236404214795359665826267118335920863"),
+        (
+            r#"G<=4 time("a") <= 1/2 & time("b") - time("a") <= 1/4"#,
+            "0.236404214795359665826267118335920863",
+        ),
         // x <= 1/2, and x + y >= 1.
         (r#"(time("a") - time("b") <= 1/2) U[1,2] "b""#, "0.0877948769118171370392809757915281179"),
         // x - min(y, 1 - x) <= 1/2.
         (r#"G[1,2] time("a") - time("b") <= 1/2"#, "0.500144627904847684155838501123267163"),
     ] {
-        let answer = check_with(&study(PAIR), &format!("P=? [ {path} ]"), &options(|o| o.digits = 20));
+        let answer =
+            check_with(&study(PAIR), &format!("P=? [ {path} ]"), &options(|o| o.digits = 20));
         let (low, high) = bounds(&answer);
-        assert!(low <= number(truth) && number(truth) <= high && high - low < number("1e-20"), "{answer:?}");
+        assert!(
+            low <= number(truth) && number(truth) <= high && high - low < number("1e-20"),
+            "{answer:?}"
+        );
     }
 }
 
@@ -109,11 +118,19 @@ fn zero_and_one_are_exact() {
 
 #[test]
 fn one_constraint_has_any_number_of_digits() {
-    let answer = check_with(&study(DRIFT), r#"P=? [ G time("a") - time("b") <= 1 ]"#, &options(|o| o.digits = 40));
+    let answer = check_with(
+        &study(DRIFT),
+        r#"P=? [ G time("a") - time("b") <= 1 ]"#,
+        &options(|o| o.digits = 40),
+    );
     let truth = number("0.864664716763387308106000505027515596592368454090424118531841");
     assert!(bounds(&answer).0 <= truth && truth <= bounds(&answer).1, "{answer:?}");
     assert!(bounds(&answer).1 - bounds(&answer).0 < number("1e-40"));
-    let answer = check_with(&study(PAIR), r#"P=? [ F[1,1] "b" with time("a") <= 1/2 ]"#, &options(|o| o.digits = 40));
+    let answer = check_with(
+        &study(PAIR),
+        r#"P=? [ F[1,1] "b" with time("a") <= 1/2 ]"#,
+        &options(|o| o.digits = 40),
+    );
     let truth = number("0.0877948769118171370392809757915281179345400834515034472756764");
     assert!(bounds(&answer).0 <= truth && truth <= bounds(&answer).1, "{answer:?}");
     assert!(bounds(&answer).1 - bounds(&answer).0 < number("1e-41"));
@@ -131,10 +148,14 @@ fn ties_are_decided_after_rescaling_and_are_unknown_elsewhere() {
 #[test]
 fn durations_nest_both_ways() {
     let inner = r#"P>0.5 [ F "goal" with time("a") <= time("b") ]"#;
-    let between = r#"P>0.1 [ F "goal" with time("a") - time("b") >= -1 & time("a") - time("b") <= 1 ]"#;
+    let between =
+        r#"P>0.1 [ F "goal" with time("a") - time("b") >= -1 & time("a") - time("b") <= 1 ]"#;
     assert_value(&check(PAIR, &format!("filter(count, {between})")), "3");
     assert_value(&check(PAIR, &format!("P=? [ F<=1 {inner} ]")), "0.6321205588");
-    assert_value(&check(PAIR, &format!(r#"P=? [ F "goal" with time(!{inner}) <= time("b") ]"#)), "1/3");
+    assert_value(
+        &check(PAIR, &format!(r#"P=? [ F "goal" with time(!{inner}) <= time("b") ]"#)),
+        "1/3",
+    );
 }
 
 #[test]
@@ -159,13 +180,22 @@ fn what_is_not_supported_is_refused() {
 fn many_drifts_go_to_the_grid() {
     let model = r#"ctmc module m x : [0..300] init 150; [] x<300 -> 1 : (x'=x+1); [] x>0 -> 1 : (x'=x-1); endmodule
         rewards "level" true : x - 299/2; endrewards"#;
-    assert_eq!(check(model, r#"P>0.001 [ G[1/4,1/2] reward("level") <= 1/5 ]"#).verdict, Some(Verdict::True));
+    assert_eq!(
+        check(model, r#"P>0.001 [ G[1/4,1/2] reward("level") <= 1/5 ]"#).verdict,
+        Some(Verdict::True)
+    );
 }
 
 #[test]
 fn past_the_limit_the_best_interval_is_printed() {
-    let property = r#"P=? [ G<=1 time("busy") - time("idle") <= 1/4 & time("idle") - time("sleep") <= 1/2 ]"#;
-    let outcome = run(&["check", "models/disk.sm", "-p", property, "--limit", "duration-work=20000000"]);
+    let property =
+        r#"P=? [ G<=1 time("busy") - time("idle") <= 1/4 & time("idle") - time("sleep") <= 1/2 ]"#;
+    let outcome =
+        run(&["check", "models/disk.sm", "-p", property, "--limit", "duration-work=20000000"]);
     assert_eq!(outcome.code, 3);
-    assert!(outcome.stdout.contains("duration-work") && outcome.stdout.contains("value"), "{}", outcome.stdout);
+    assert!(
+        outcome.stdout.contains("duration-work") && outcome.stdout.contains("value"),
+        "{}",
+        outcome.stdout
+    );
 }

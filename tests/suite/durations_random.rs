@@ -26,14 +26,18 @@ impl Chain {
 
     fn text(&self) -> String {
         let pairs = (0..STATES).flat_map(|from| (0..STATES).map(move |to| (from, to)));
-        let command = |(from, to): (usize, usize)| format!("[] s={from} -> {} : (s'={to});\n", self.0[from][to]);
-        let commands: String = pairs.filter(|(from, to)| self.0[*from][*to] > 0).map(command).collect();
+        let command = |(from, to): (usize, usize)| {
+            format!("[] s={from} -> {} : (s'={to});\n", self.0[from][to])
+        };
+        let commands: String =
+            pairs.filter(|(from, to)| self.0[*from][*to] > 0).map(command).collect();
         format!("ctmc module m s : [0..{GOAL}];\n{commands}endmodule")
     }
 
     /// The length of a stay, and the next state.
     fn step(&self, state: usize, rng: &mut Rng) -> (f64, usize) {
-        let arrivals = (0..STATES).map(|next| (-(1.0 - rng.f64()).ln() / f64::from(self.0[state][next]), next));
+        let arrivals = (0..STATES)
+            .map(|next| (-(1.0 - rng.f64()).ln() / f64::from(self.0[state][next]), next));
         arrivals.min_by(|a, b| a.0.total_cmp(&b.0)).unwrap()
     }
 }
@@ -61,26 +65,33 @@ impl Constraint {
 
     fn text(&self) -> String {
         let text = |own: &Inequality| {
-            let terms: Vec<String> =
-                (0..STATES).map(|state| format!("({})*time(s={state})", own.drifts[state])).collect();
+            let terms: Vec<String> = (0..STATES)
+                .map(|state| format!("({})*time(s={state})", own.drifts[state]))
+                .collect();
             format!("{} {} {}", terms.join(" + "), if own.strict { "<" } else { "<=" }, own.bound)
         };
-        self.inequalities.iter().map(text).collect::<Vec<_>>().join(if self.all { " & " } else { " | " })
+        self.inequalities.iter().map(text).collect::<Vec<_>>().join(if self.all {
+            " & "
+        } else {
+            " | "
+        })
     }
 
     /// Whether it holds `time` into a stay in `state` that began with these sums.
     fn holds(&self, sums: &[f64], state: usize, time: f64) -> bool {
-        let mut each = self
-            .inequalities
-            .iter()
-            .zip(sums)
-            .map(|(own, sum)| sum + own.drifts[state] * time - own.bound < if own.strict { -NEAR } else { NEAR });
+        let mut each = self.inequalities.iter().zip(sums).map(|(own, sum)| {
+            sum + own.drifts[state] * time - own.bound < if own.strict { -NEAR } else { NEAR }
+        });
         if self.all { each.all(|holds| holds) } else { each.any(|holds| holds) }
     }
 
     /// If it fails in a stretch of a stay, it does at an end of it or just beside a crossing.
     fn holds_between(&self, sums: &[f64], state: usize, from: f64, to: f64) -> bool {
-        let crossings = self.inequalities.iter().zip(sums).map(|(own, sum)| (own.bound - sum) / own.drifts[state]);
+        let crossings = self
+            .inequalities
+            .iter()
+            .zip(sums)
+            .map(|(own, sum)| (own.bound - sum) / own.drifts[state]);
         let moments = crossings.flat_map(|time| [time - 1e-6, time, time + 1e-6]).chain([from, to]);
         moments.filter(|time| (from..=to).contains(time)).all(|time| self.holds(sums, state, time))
     }
@@ -94,14 +105,21 @@ enum Form {
 }
 
 /// Follows one path. An unbounded `G` is followed until the sum is far below its bound.
-fn simulate(chain: &Chain, constraint: &Constraint, form: Form, (low, high): (f64, f64), rng: &mut Rng) -> bool {
+fn simulate(
+    chain: &Chain,
+    constraint: &Constraint,
+    form: Form,
+    (low, high): (f64, f64),
+    rng: &mut Rng,
+) -> bool {
     let (mut state, mut now, mut sums) = (0, 0.0, vec![0.0; constraint.inequalities.len()]);
     loop {
         let (stay, next) = chain.step(state, rng);
         let arrives = form != Form::Always && state == GOAL && now + stay >= low;
         let length = if arrives { (low - now).max(0.0) } else { stay.min(high - now) };
         let watched_from = if form == Form::Always { (low - now).max(0.0) } else { 0.0 };
-        if form != Form::Eventually && !constraint.holds_between(&sums, state, watched_from, length) {
+        if form != Form::Eventually && !constraint.holds_between(&sums, state, watched_from, length)
+        {
             return false;
         }
         if arrives {
@@ -110,7 +128,9 @@ fn simulate(chain: &Chain, constraint: &Constraint, form: Form, (low, high): (f6
         if now + stay >= high || (form == Form::Always && sums.iter().all(|sum| *sum < -12.0)) {
             return form == Form::Always;
         }
-        sums.iter_mut().zip(&constraint.inequalities).for_each(|(sum, own)| *sum += own.drifts[state] * stay);
+        sums.iter_mut()
+            .zip(&constraint.inequalities)
+            .for_each(|(sum, own)| *sum += own.drifts[state] * stay);
         (state, now) = (next, now + stay);
     }
 }
@@ -128,19 +148,34 @@ fn agrees_with_simulation(count: usize, seeds: u64, windows: &[(f64, f64)]) {
                 constraint.inequalities.iter_mut().for_each(|own| own.drifts[2..].fill(-4.0));
                 constraint.all = true;
             }
-            let interval =
-                if window.1.is_infinite() { format!(">={}", window.0) } else { format!("[{},{}]", window.0, window.1) };
+            let interval = if window.1.is_infinite() {
+                format!(">={}", window.0)
+            } else {
+                format!("[{},{}]", window.0, window.1)
+            };
             let path = match form {
                 Form::Eventually => format!("F{interval} (s={GOAL}) with {}", constraint.text()),
                 Form::Until => format!("({}) U{interval} (s={GOAL})", constraint.text()),
                 Form::Always => format!("G{interval} ({})", constraint.text()),
             };
-            let hits = (0..RUNS).filter(|_| simulate(&chain, &constraint, form, window, rng)).count();
+            let hits =
+                (0..RUNS).filter(|_| simulate(&chain, &constraint, form, window, rng)).count();
             let (estimate, study) = (hits as f64 / f64::from(RUNS), study(&chain.text()));
-            for (path, estimate) in [(path.clone(), estimate), (format!("!({path})"), 1.0 - estimate)] {
+            for (path, estimate) in
+                [(path.clone(), estimate), (format!("!({path})"), 1.0 - estimate)]
+            {
                 let (low, high) = ((estimate - MARGIN).max(0.0), (estimate + MARGIN).min(1.0));
-                let answer = check_with(&study, &format!("P in [{low:.4},{high:.4}] [ {path} ]"), &options(|_| {}));
-                assert_eq!(answer.verdict, Some(Verdict::True), "seed {seed}: {answer:?}\n{}", chain.text());
+                let answer = check_with(
+                    &study,
+                    &format!("P in [{low:.4},{high:.4}] [ {path} ]"),
+                    &options(|_| {}),
+                );
+                assert_eq!(
+                    answer.verdict,
+                    Some(Verdict::True),
+                    "seed {seed}: {answer:?}\n{}",
+                    chain.text()
+                );
             }
         }
     }
@@ -165,7 +200,9 @@ fn two_constraints_with_no_time_bound_agree_with_simulation() {
 fn a_bound_on_all_time_is_a_time_bound() {
     for seed in 0..20 {
         let study = study(&Chain::random(&mut Rng::with_seed(seed)).text());
-        let value = |path: &str| bounds(&check_with(&study, &format!("P=? [ {path} ]"), &options(|o| o.digits = 9)));
+        let value = |path: &str| {
+            bounds(&check_with(&study, &format!("P=? [ {path} ]"), &options(|o| o.digits = 9)))
+        };
         let (low, high) = value("s!=2 U<=3/2 s=3");
         for path in [
             "s!=2 U s=3 with time(true) <= 3/2",
@@ -181,9 +218,13 @@ fn a_bound_on_all_time_is_a_time_bound() {
         let bounded = value("F<=200 s=3 with time(s=0) - 2*time(s=1) <= 1/4");
         assert!(unbounded.0 <= bounded.1 && bounded.0 <= unbounded.1, "seed {seed}");
         let (low, high) = value("F<=1 s=3 with time(s=0) - 2*time(s=1) <= 1/4");
-        let parts = ["<=", ">"]
-            .map(|side| value(&format!("F<=1 s=3 with time(s=0) - 2*time(s=1) <= 1/4 & time(s<2) {side} 1/2")));
-        assert!(parts[0].0.clone() + &parts[1].0 <= high && low <= parts[0].1.clone() + &parts[1].1, "seed {seed}");
+        let parts = ["<=", ">"].map(|side| {
+            value(&format!("F<=1 s=3 with time(s=0) - 2*time(s=1) <= 1/4 & time(s<2) {side} 1/2"))
+        });
+        assert!(
+            parts[0].0.clone() + &parts[1].0 <= high && low <= parts[0].1.clone() + &parts[1].1,
+            "seed {seed}"
+        );
     }
 }
 
@@ -191,7 +232,8 @@ fn a_bound_on_all_time_is_a_time_bound() {
 fn a_weaker_copy_of_an_invariant_changes_nothing() {
     for seed in 0..16 {
         let rng = &mut Rng::with_seed(seed);
-        let (study, mut constraint) = (study(&Chain::random(rng).text()), Constraint::random(1, rng));
+        let (study, mut constraint) =
+            (study(&Chain::random(rng).text()), Constraint::random(1, rng));
         let value = |constraint: &Constraint| {
             let property = format!("P=? [ G<=1/2 ({}) ]", constraint.text());
             bounds(&check_with(&study, &property, &options(|o| o.digits = 12)))
@@ -199,7 +241,10 @@ fn a_weaker_copy_of_an_invariant_changes_nothing() {
         (constraint.all, constraint.inequalities[0].bound) = (true, f64::from(rng.u8(..4)) / 8.0);
         let (low, high) = value(&constraint);
         // Less rise in one state and more room: the sums are not multiples of one another.
-        let mut weaker = Inequality { bound: constraint.inequalities[0].bound + 0.0625, ..constraint.inequalities[0] };
+        let mut weaker = Inequality {
+            bound: constraint.inequalities[0].bound + 0.0625,
+            ..constraint.inequalities[0]
+        };
         weaker.drifts[rng.usize(..STATES)] -= 0.25;
         constraint.inequalities.push(weaker);
         let (least, most) = value(&constraint);

@@ -25,14 +25,19 @@ fn random_game(rng: &mut Rng) -> Study {
     for state in 0..size {
         model += &format!("[] end=0 & s={state} -> {} : (s'={});\n", rate(rng), (state + 1) % size);
         let action = if state == 1 || rng.u8(..4) == 0 { "tick" } else { "" };
-        model += &format!("[{action}] end=0 & s={state} -> {} : (s'={});\n", rate(rng), rng.u32(..2));
+        model +=
+            &format!("[{action}] end=0 & s={state} -> {} : (s'={});\n", rate(rng), rng.u32(..2));
         if state + 1 == size || rng.bool() {
-            model += &format!("[] end=0 & s={state} -> 2*{0} : (end'=1) + 3*{0} : (end'=2);\n", rate(rng));
+            model += &format!(
+                "[] end=0 & s={state} -> 2*{0} : (end'=1) + 3*{0} : (end'=2);\n",
+                rate(rng)
+            );
         }
     }
     model += "endmodule\n";
     for label in ["a", "b", "c"] {
-        let members: String = (0..size).filter(|_| rng.bool()).map(|state| format!(" | s={state}")).collect();
+        let members: String =
+            (0..size).filter(|_| rng.bool()).map(|state| format!(" | s={state}")).collect();
         model += &format!("label \"{label}\" = end={}{members};\n", rng.u8(1..4));
     }
     model += "rewards \"cost\" end=0 : s+1; [tick] true : 1/2; endrewards
@@ -43,12 +48,21 @@ fn random_game(rng: &mut Rng) -> Study {
 }
 
 fn gallery(name: &str) -> Study {
-    study(&std::fs::read_to_string(format!("{}/models/gallery/{name}.sm", env!("CARGO_MANIFEST_DIR"))).unwrap())
+    study(
+        &std::fs::read_to_string(format!(
+            "{}/models/gallery/{name}.sm",
+            env!("CARGO_MANIFEST_DIR")
+        ))
+        .unwrap(),
+    )
 }
 
 fn exact(study: &Study, property: &str) -> Option<ExactValue> {
     let answer = check_with(study, property, &options(|options| options.exact = true));
-    assert!(answer.exact_value.is_some() || answer.verdict == Some(Verdict::Undefined), "{answer:?}");
+    assert!(
+        answer.exact_value.is_some() || answer.verdict == Some(Verdict::Undefined),
+        "{answer:?}"
+    );
     answer.exact_value
 }
 
@@ -92,7 +106,8 @@ fn closed_forms_lie_in_the_enclosures() {
         let game = random_game(&mut Rng::with_seed(seed));
         for property in properties {
             let Some(value) = exact(&game, property) else { continue };
-            let (lower, upper) = bounds(&check_with(&game, property, &options(|options| options.digits = 40)));
+            let (lower, upper) =
+                bounds(&check_with(&game, property, &options(|options| options.digits = 40)));
             let (low, high) = value.enclosure(300).unwrap();
             let holds = lower <= number(&high.to_string()) && number(&low.to_string()) <= upper;
             assert!(holds, "seed {seed}: {property} is not {value}");
@@ -108,27 +123,56 @@ fn planted_ties_are_found_and_near_misses_are_strict() {
     for seed in 0..8 {
         let game = random_game(&mut Rng::with_seed(seed));
         assert_tie(&game, "P=? [ F[1,2] end=1 || F<=2 end>0 ]", "2/5", seed);
-        assert_tie(&game, "P=? [ s=0 U[0,1] end=0 U[1,2] end=1 || s=0 U[0,1] end=0 U[1,2] end>0 ]", "2/5", seed);
-        assert_tie(&game, &format!("P=? [ {} || {} ]", watchdog("end=1"), watchdog("end>0")), "2/5", seed);
+        assert_tie(
+            &game,
+            "P=? [ s=0 U[0,1] end=0 U[1,2] end=1 || s=0 U[0,1] end=0 U[1,2] end>0 ]",
+            "2/5",
+            seed,
+        );
+        assert_tie(
+            &game,
+            &format!("P=? [ {} || {} ]", watchdog("end=1"), watchdog("end>0")),
+            "2/5",
+            seed,
+        );
         assert_tie(&game, r#"R{"stake"}=? [ C<=3 ]"#, "3/4", seed);
-        assert_tie(&game, "P=? [ F<=1 end=1 ] * P=? [ F<=2 end=2 ]", "P=? [ F<=1 end=2 ] * P=? [ F<=2 end=1 ]", seed);
+        assert_tie(
+            &game,
+            "P=? [ F<=1 end=1 ] * P=? [ F<=2 end=2 ]",
+            "P=? [ F<=1 end=2 ] * P=? [ F<=2 end=1 ]",
+            seed,
+        );
         for query in [r#"R{"cost"}=? [ F end>0 ]"#, r#"P=? [ !"a" U "b" ]"#, r#"S=? [ "c" ]"#] {
-            assert_tie(&game, query, &exact(&game, query).unwrap().rational().unwrap().to_string(), seed);
+            assert_tie(
+                &game,
+                query,
+                &exact(&game, query).unwrap().rational().unwrap().to_string(),
+                seed,
+            );
         }
     }
 }
 
 #[test]
 fn inclusion_and_exclusion_hold_exactly() {
-    let formulas =
-        [r#"(F<=1 "a")"#, r#"(!"c" U[1/2,2] "b")"#, r#"(G[0,2] "c")"#, r#"(X "a")"#, r#"("a" U<1 "b" U>1 "c")"#];
+    let formulas = [
+        r#"(F<=1 "a")"#,
+        r#"(!"c" U[1/2,2] "b")"#,
+        r#"(G[0,2] "c")"#,
+        r#"(X "a")"#,
+        r#"("a" U<1 "b" U>1 "c")"#,
+    ];
     for seed in 0..40 {
         let mut rng = Rng::with_seed(seed);
         let game = random_game(&mut rng);
         let (a, b) = (formulas[rng.usize(..5)], formulas[rng.usize(..5)]);
-        let [a, b, both, either] =
-            [a, b, &format!("{a} & {b}"), &format!("{a} | {b}")].map(|path| format!("P=? [ {path} ]"));
-        assert_eq!(verdict(&game, &format!("{a} + {b} = {both} + {either}")), Verdict::True, "seed {seed}");
+        let [a, b, both, either] = [a, b, &format!("{a} & {b}"), &format!("{a} | {b}")]
+            .map(|path| format!("P=? [ {path} ]"));
+        assert_eq!(
+            verdict(&game, &format!("{a} + {b} = {both} + {either}")),
+            Verdict::True,
+            "seed {seed}"
+        );
         let [a, b, both, either] = [a, b, both, either].map(|query| exact(&game, &query).unwrap());
         assert_eq!(&a + &b, &both + &either, "seed {seed}");
     }
@@ -162,7 +206,11 @@ fn the_gallery_has_the_closed_forms_that_a_person_would_write() {
         ("cancel", r#"P=? [ F[t,t] "goal" ]"#, "1/2 + exp(-t)/2 - t*exp(-t)/2"),
         ("cancel", r#"P=? [ F>=t s=1 ]"#, "exp(-t) + t*exp(-t)"),
         ("cancel", r#"1 - P=? [ F<=t s=2 || F<=t s>1 ]"#, "1/2"),
-        ("cancel", r#"P=? [ F<=t s>0 & P>=1/2 [ F[1,1] "goal" ] ]"#, "1/2 - exp(-t)/2 - t*exp(-t)/2"),
+        (
+            "cancel",
+            r#"P=? [ F<=t s>0 & P>=1/2 [ F[1,1] "goal" ] ]"#,
+            "1/2 - exp(-t)/2 - t*exp(-t)/2",
+        ),
         ("cancel", r#"P=? [ F[t,t] s=1 || F<=t s=1 ]"#, "t*exp(-t)/(1 - exp(-t))"),
         ("cycle", r#"P=? [ F[1,1] "home" ]"#, "1/3 + 2*exp(-3/2)*cos(sqrt(3)/2)/3"),
         (
@@ -176,7 +224,8 @@ fn the_gallery_has_the_closed_forms_that_a_person_would_write() {
             "1 - RootSum(x**3 + 5*x**2 + 6*x + 1, Lambda(x, (x**2 + 5*x + 6)*exp(x)/(3*x**2 + 10*x + 6)))",
         ),
     ] {
-        let answer = check_with(&gallery(model), property, &options(|options| options.exact = true));
+        let answer =
+            check_with(&gallery(model), property, &options(|options| options.exact = true));
         assert_eq!((answer.exact.as_deref(), answer.verdict), (Some(expected), None), "{property}");
     }
 }
@@ -194,8 +243,20 @@ fn the_gallery_has_the_verdicts_that_it_claims() {
         ("twins", "N=25", r#"P=1/2 [ F[3,3] "heads" & x>y || F[3,3] coin>0 & x>y ]"#, "true"),
         ("race", "N=300", r#"P=1/3 [ F<=2 "won" || F<=2 "over" ]"#, "true"),
     ] {
-        let output = run(&["check", &format!("models/gallery/{model}.sm"), "--const", constants, "-p", property]);
-        assert!(output.stdout.starts_with(expected), "{property}: {}{}", output.stdout, output.stderr);
+        let output = run(&[
+            "check",
+            &format!("models/gallery/{model}.sm"),
+            "--const",
+            constants,
+            "-p",
+            property,
+        ]);
+        assert!(
+            output.stdout.starts_with(expected),
+            "{property}: {}{}",
+            output.stdout,
+            output.stderr
+        );
     }
 }
 
@@ -217,12 +278,27 @@ fn a_time_stays_open_only_where_it_scales_every_duration() {
 #[test]
 fn without_a_closed_form_the_enclosure_stays_and_a_reason_is_given() {
     for (model, flags, reason) in [
-        ("irrational", ["-p", "P=? [ F<=1 \"goal\" ]", "--const", "", "--limit", "exact-order=9"], "is irrational"),
-        ("race", ["-p", "P=? [ F<=1 \"won\" ]", "--const", "N=30", "--limit", "exact-order=9"], "exact-order"),
-        ("race", ["-p", "P=? [ F<=1 \"won\" ]", "--const", "N=30", "--limit", "exact-memory=9000"], "exact-memory"),
+        (
+            "irrational",
+            ["-p", "P=? [ F<=1 \"goal\" ]", "--const", "", "--limit", "exact-order=9"],
+            "is irrational",
+        ),
+        (
+            "race",
+            ["-p", "P=? [ F<=1 \"won\" ]", "--const", "N=30", "--limit", "exact-order=9"],
+            "exact-order",
+        ),
+        (
+            "race",
+            ["-p", "P=? [ F<=1 \"won\" ]", "--const", "N=30", "--limit", "exact-memory=9000"],
+            "exact-memory",
+        ),
     ] {
-        let output =
-            run(&[&["check", &format!("models/gallery/{model}.sm"), "--exact", "--json"], &flags[..]].concat());
+        let output = run(&[
+            &["check", &format!("models/gallery/{model}.sm"), "--exact", "--json"],
+            &flags[..],
+        ]
+        .concat());
         let answer: serde_json::Value = serde_json::from_str(&output.stdout).unwrap();
         assert!(answer["exact"].is_null() && answer["lower"].is_string(), "{answer}");
         assert!(answer["reason"].as_str().unwrap().contains(reason), "{answer}");
@@ -240,20 +316,28 @@ fn the_three_bisimulations_differ() {
     let file = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(&file, model).unwrap();
     let output = run(&["info", file.path().to_str().unwrap(), "--minimise", "--json"]);
-    assert!(output.stdout.contains(r#""quotients":{"strong":5,"weak":4,"backward":4}"#), "{}", output.stdout);
+    assert!(
+        output.stdout.contains(r#""quotients":{"strong":5,"weak":4,"backward":4}"#),
+        "{}",
+        output.stdout
+    );
 }
 
 #[test]
 fn exact_values_form_an_ordered_field() {
     let cubic = gallery("cubic");
     let whole = |value: i32| ExactValue::from(Rational::from_integer(value.into()));
-    let entry =
-        |from, to, time| exact(&cubic, &format!("filter(state, P=? [ F[{time},{time}] n={to} ], n={from})")).unwrap();
+    let entry = |from, to, time| {
+        exact(&cubic, &format!("filter(state, P=? [ F[{time},{time}] n={to} ], n={from})")).unwrap()
+    };
     // Chapman and Kolmogorov's equation holds only once the products of root sums are multiplied out.
     let via = (0..4).fold(whole(0), |sum, via| &sum + &(&entry(0, via, 1) * &entry(via, 2, 2)));
     let direct = entry(0, 2, 3);
     assert_eq!(via.canonical().to_string(), direct.canonical().to_string());
-    assert_eq!(via.checked_div(&direct).unwrap().rational(), Some(Rational::from_integer(1.into())));
+    assert_eq!(
+        via.checked_div(&direct).unwrap().rational(),
+        Some(Rational::from_integer(1.into()))
+    );
     assert!(direct.checked_div(&(&via - &direct)).is_none());
     let tiny = ExactValue::exp(&Rational::from_integer((-500).into()));
     assert_eq!((&(&via - &tiny) - &direct).sign(), Some(Ordering::Less));

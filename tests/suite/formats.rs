@@ -38,7 +38,10 @@ fn jani_means_what_the_same_model_means_in_prism() {
     let (jani, prism) = (study(QUEUE), study(QUEUE_IN_PRISM));
     assert_eq!(exact(&jani, "breakage"), exact(&prism, "R{\"steps\"}=? [ F n=2 ]"));
     assert_eq!(exact(&jani, "R{\"cost\"}=? [ S ]"), exact(&prism, "R{\"cost\"}=? [ S ]"));
-    assert_eq!(exact(&jani, "S=? [ \"full\" & server_location=1 ]"), exact(&prism, "S=? [ n=2 & down ]"));
+    assert_eq!(
+        exact(&jani, "S=? [ \"full\" & server_location=1 ]"),
+        exact(&prism, "S=? [ n=2 & down ]")
+    );
     let upkeep = check_with(&jani, "upkeep", &Options::default());
     assert_eq!(upkeep.verdict, Some(Verdict::True));
     assert_value(&upkeep, &exact(&prism, "R{\"cost\"}=? [ S ]"));
@@ -47,10 +50,14 @@ fn jani_means_what_the_same_model_means_in_prism() {
 #[test]
 fn a_jani_variable_without_an_initial_value_starts_anywhere_that_is_allowed() {
     let open = QUEUE.replace("\"n\", \"initial-value\": 0,", "\"n\",");
-    let restriction = r#""name": "buffer", "restrict-initial": {"exp": {"op": "≥", "left": "n", "right": 1}},"#;
+    let restriction =
+        r#""name": "buffer", "restrict-initial": {"exp": {"op": "≥", "left": "n", "right": 1}},"#;
     assert_eq!(study(&open).info(&Options::default()).unwrap().initial, 3);
     assert_eq!(
-        study(&open.replace("\"name\": \"buffer\",", restriction)).info(&Options::default()).unwrap().initial,
+        study(&open.replace("\"name\": \"buffer\",", restriction))
+            .info(&Options::default())
+            .unwrap()
+            .initial,
         2
     );
 }
@@ -59,17 +66,24 @@ fn a_jani_variable_without_an_initial_value_starts_anywhere_that_is_allowed() {
 fn an_automaton_reads_an_action_whatever_its_transitions_earn() {
     let value = |model: &str| {
         let mut study = study(model);
-        study.add_automata(Source::new("watchdog.dta", include_str!("../../models/watchdog.dta"))).unwrap();
+        study
+            .add_automata(Source::new("watchdog.dta", include_str!("../../models/watchdog.dta")))
+            .unwrap();
         let property = "P=? [ dta Watchdog(gap: 9, kick: serve, GOAL: \"full\") ]";
         check_with(&study, property, &Options::default()).enclosure.unwrap().lower[..7].to_string()
     };
-    assert_eq!(value(QUEUE), value(&QUEUE.replace(r#", "assignments": [{"ref": "cost", "value": 8}]"#, "")));
+    assert_eq!(
+        value(QUEUE),
+        value(&QUEUE.replace(r#", "assignments": [{"ref": "cost", "value": 8}]"#, ""))
+    );
 }
 
 #[test]
 fn the_samples_of_every_exported_format_read_back() {
     for extension in ["tra", "pexp", "drn"] {
-        let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/samples/fork").with_extension(extension);
+        let path = Path::new(env!("CARGO_MANIFEST_DIR"))
+            .join("tests/samples/fork")
+            .with_extension(extension);
         assert_is_fork(&Study::open(path).unwrap());
     }
     // Under the name `model.sm`, only the content tells the format.
@@ -83,12 +97,16 @@ fn exports_read_back_and_say_when_they_round() {
     let folder = tempfile::tempdir().unwrap();
     for name in ["a.TRA", "b.tra.gz", "c.pexp", "d.Drn.gz"] {
         let path = folder.path().join(name);
-        let export = run(&["export", "tests/samples/fork.sm", "--exact", "--to", path.to_str().unwrap()]);
+        let export =
+            run(&["export", "tests/samples/fork.sm", "--exact", "--to", path.to_str().unwrap()]);
         assert!(export.code == 0 && !export.stderr.contains("not exact"), "{}", export.stderr);
         assert_is_fork(&Study::open(path).unwrap());
     }
     let rounded = run(&["export", "tests/samples/fork.sm", "--to", "-", "--format", "tra"]);
-    assert!(rounded.stdout.contains("0 1 0.33333333333333333333 go") && rounded.stderr.contains("not exact"));
+    assert!(
+        rounded.stdout.contains("0 1 0.33333333333333333333 go")
+            && rounded.stderr.contains("not exact")
+    );
 }
 
 #[test]
@@ -99,7 +117,10 @@ fn drawings_keep_names_as_text() {
     let chain = run(&["export", path.to_str().unwrap(), "--to", "-", "--format", "dot"]).stdout;
     assert!(chain.contains(r#"[label="s=1, b=false\n\"\\N&amp;lt;\\\""];"#), "{chain}");
     let automaton = run(&["export", "models/watchdog.dta", "--to", "-", "--format", "dot"]).stdout;
-    assert!(automaton.contains(r#"a0_running -> a0_running [label="x < gap; {kick}; x := 0"];"#), "{automaton}");
+    assert!(
+        automaton.contains(r#"a0_running -> a0_running [label="x < gap; {kick}; x := 0"];"#),
+        "{automaton}"
+    );
 }
 
 #[test]
@@ -110,7 +131,12 @@ fn what_is_malformed_or_unsupported_is_refused_by_name_and_place() {
         (QUEUE, "\"guard\"", "\"gaurd\"", "did you mean `guard`"),
         (QUEUE, "\"op\": \"/\"", "\"op\": \"sin\"", "\"sin\" is not supported"),
         (QUEUE, "\"value\": 8", "\"value\": 8, \"index\": 1", "\"index\""),
-        (QUEUE, "\"right\": 2}", "\"right\": {\"op\": \"call\", \"function\": \"half\", \"args\": [1]}}", "recursion"),
+        (
+            QUEUE,
+            "\"right\": 2}",
+            "\"right\": {\"op\": \"call\", \"function\": \"half\", \"args\": [1]}}",
+            "recursion",
+        ),
         (QUEUE, "0.75", "0.7", "add up to 19/20"),
         (
             QUEUE,
@@ -132,8 +158,10 @@ fn what_is_malformed_or_unsupported_is_refused_by_name_and_place() {
         (DRN, " init", "", "\"init\""),
     ] {
         let source = Source::new("m", text.replacen(old, new, 1));
-        let message =
-            Study::new(source).and_then(|study| study.info(&Options::default())).expect_err(expected).to_string();
+        let message = Study::new(source)
+            .and_then(|study| study.info(&Options::default()))
+            .expect_err(expected)
+            .to_string();
         assert!(message.starts_with("m:") && message.contains(expected), "{message}");
     }
 }

@@ -33,7 +33,12 @@ fn read(extension: &str, bytes: &[u8], is_piped: bool) -> Run {
     std::fs::write(&path, bytes).unwrap();
     let name = if is_piped { "-" } else { path.to_str().unwrap() };
     let arguments = command(extension).split('|').map(|own| if own == "FILE" { name } else { own });
-    Run::of(program().args(arguments).args(["--json", "--threads=1"]).stdin(std::fs::File::open(&path).unwrap()))
+    Run::of(
+        program()
+            .args(arguments)
+            .args(["--json", "--threads=1"])
+            .stdin(std::fs::File::open(&path).unwrap()),
+    )
 }
 
 fn gzipped(bytes: &[u8]) -> Vec<u8> {
@@ -50,7 +55,11 @@ fn ways_to_save(text: &str) -> [Vec<u8>; 11] {
         marked.encode_utf16().flat_map(u16::to_be_bytes).collect(),
         text.encode_utf16().flat_map(u16::to_le_bytes).collect(),
         marked.chars().flat_map(|c| u32::from(c).to_le_bytes()).collect(),
-        text.chars().flat_map(|c| u8::try_from(c).map_or_else(|_| c.to_string().into(), |latin| vec![latin])).collect(),
+        text.chars()
+            .flat_map(|c| {
+                u8::try_from(c).map_or_else(|_| c.to_string().into(), |latin| vec![latin])
+            })
+            .collect(),
         text.replace('\n', "\r\n").into(),
         text.replace('\n', "\r").into(),
         text.replace(' ', "\t").trim_end().into(),
@@ -60,8 +69,9 @@ fn ways_to_save(text: &str) -> [Vec<u8>; 11] {
 }
 
 fn outcome(run: &Run) -> (i32, Vec<String>) {
-    let essence =
-        |answer: &serde_json::Value| ["verdict", "lower", "upper", "audit"].map(|key| answer[key].to_string());
+    let essence = |answer: &serde_json::Value| {
+        ["verdict", "lower", "upper", "audit"].map(|key| answer[key].to_string())
+    };
     (run.code, run.answers().iter().flat_map(essence).collect())
 }
 
@@ -84,7 +94,12 @@ fn files_as_people_save_them_give_the_same_answer() {
         for (index, bytes) in ways_to_save(&text).iter().enumerate() {
             for is_piped in [false, true] {
                 let saved = read(extension, bytes, is_piped);
-                assert_eq!(outcome(&saved), outcome(&clean), "{extension}, way {index}: {}", saved.stderr);
+                assert_eq!(
+                    outcome(&saved),
+                    outcome(&clean),
+                    "{extension}, way {index}: {}",
+                    saved.stderr
+                );
             }
         }
     }
@@ -92,16 +107,23 @@ fn files_as_people_save_them_give_the_same_answer() {
 
 #[test]
 fn a_set_of_explicit_files_may_be_saved_in_any_way() {
-    let (samples, folder) = (Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/samples"), tempfile::tempdir().unwrap());
-    let check =
-        |path: &Path| run(&["check", path.to_str().unwrap(), "--json", "-p", "R{\"r\"}=? [ F b & \"deadlock\" ]"]);
+    let (samples, folder) =
+        (Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/samples"), tempfile::tempdir().unwrap());
+    let check = |path: &Path| {
+        run(&["check", path.to_str().unwrap(), "--json", "-p", "R{\"r\"}=? [ F b & \"deadlock\" ]"])
+    };
     let clean = outcome(&check(&samples.join("fork.tra")));
     for index in 0..ways_to_save("").len() {
         for name in ["fork.tra", "fork.sta", "fork.lab", "fork1.srew", "fork1.trew"] {
             let text = std::fs::read_to_string(samples.join(name)).unwrap();
-            std::fs::write(folder.path().join(name.to_uppercase()), &ways_to_save(&text)[index]).unwrap();
+            std::fs::write(folder.path().join(name.to_uppercase()), &ways_to_save(&text)[index])
+                .unwrap();
         }
-        assert_eq!(outcome(&check(&folder.path().join("FORK.TRA"))), (0, clean.1.clone()), "way {index}");
+        assert_eq!(
+            outcome(&check(&folder.path().join("FORK.TRA"))),
+            (0, clean.1.clone()),
+            "way {index}"
+        );
     }
 }
 
@@ -139,7 +161,8 @@ fn pasted_signs_and_decimal_commas_are_named() {
         ("--time-limit=0,5", comma),
         ("--max-states=\u{2212}1", "U+2212"),
     ] {
-        let stderr = run(&["check", "models/repair.sm", "models/repair.csl", "--const=N=2", flag]).stderr;
+        let stderr =
+            run(&["check", "models/repair.sm", "models/repair.csl", "--const=N=2", flag]).stderr;
         assert!(stderr.contains(expected), "{flag}: {stderr}");
     }
 }
@@ -147,9 +170,12 @@ fn pasted_signs_and_decimal_commas_are_named() {
 #[cfg(target_os = "linux")]
 #[test]
 fn past_a_limit_the_refusal_names_the_flag_even_with_little_memory() {
-    let doubling: String = (0..40).map(|level| format!("formula f{} = f{level} + f{level};", level + 1)).collect();
+    let doubling: String =
+        (0..40).map(|level| format!("formula f{} = f{level} + f{level};", level + 1)).collect();
     let rate = |rate: &str| {
-        format!("ctmc formula f0 = s; {doubling} module m s : int; [] true -> {rate} : (s'=s+1); endmodule")
+        format!(
+            "ctmc formula f0 = s; {doubling} module m s : int; [] true -> {rate} : (s'=s+1); endmodule"
+        )
     };
     let plain = |own: &str| rate(own).replace(&doubling, "").into_bytes();
     // Gzip members may be joined, so this unpacks to more than 2^30 bytes.
@@ -174,7 +200,14 @@ fn past_a_limit_the_refusal_names_the_flag_even_with_little_memory() {
     ] {
         std::fs::write(&file, bytes).unwrap();
         let check = ["check", file.path().to_str().unwrap(), "--threads=2", "-p", "S=? [ true ]"];
-        let refusal = run_limited("-v 500000", &check.into_iter().chain(flags.split_whitespace()).collect::<Vec<_>>());
-        assert!(refusal.code == 2 && refusal.stderr.contains(expected), "{expected}: {}", refusal.stderr);
+        let refusal = run_limited(
+            "-v 500000",
+            &check.into_iter().chain(flags.split_whitespace()).collect::<Vec<_>>(),
+        );
+        assert!(
+            refusal.code == 2 && refusal.stderr.contains(expected),
+            "{expected}: {}",
+            refusal.stderr
+        );
     }
 }

@@ -4,7 +4,8 @@ use lindemann::Verdict;
 
 use crate::common::*;
 
-const STEP: &str = "ctmc module m s : [0..1]; [] s=0 -> 1 : (s'=1); endmodule label \"goal\" = s=1;";
+const STEP: &str =
+    "ctmc module m s : [0..1]; [] s=0 -> 1 : (s'=1); endmodule label \"goal\" = s=1;";
 
 fn with_rate(declarations: &str, rate: &str) -> String {
     format!(
@@ -22,12 +23,21 @@ fn expressions_are_exact_and_follow_prisms_precedence() {
         ("", "func(max,1,func(pow,2,2))/func(floor,2.9)", "2"),
         ("", "-2^2 + 2^3^2 - 12/2*3 + 10^-1", "501/10"),
         ("", "ceil(log(8,2)) + floor(pow(27,1/3)) + floor(log(1000,10))", "9"),
-        ("const bool b = false; const k = 3;", "(!b & k>2 | false => (k=3 <=> true) ? 2 : 5) - -1*k/3", "3"),
+        (
+            "const bool b = false; const k = 3;",
+            "(!b & k>2 | false => (k=3 <=> true) ? 2 : 5) - -1*k/3",
+            "3",
+        ),
         ("", "!s=1 & 1<2=true ? (s=1 ? 1/s : s=0 ? 4 : 1/0) : 5", "4"),
-        ("const double r = 2*f; const int f = g+1; formula h = r+s; const int g = 1; const unused;", "h", "4"),
+        (
+            "const double r = 2*f; const int f = g+1; formula h = r+s; const int g = 1; const unused;",
+            "h",
+            "4",
+        ),
         ("rate r = 4; prob p = 5e-1; /* old */", "r*p", "2"),
     ] {
-        let answer = check(&with_rate(declarations, rate), &format!("1 / R=? [ F s=1 ] = {expected}"));
+        let answer =
+            check(&with_rate(declarations, rate), &format!("1 / R=? [ F s=1 ] = {expected}"));
         assert_eq!(answer.verdict, Some(Verdict::True), "{rate}");
     }
     let irrational = check_with(
@@ -48,7 +58,11 @@ fn modules_compose() {
         ("system a ||| b endsystem", "R=? [ F x+y=2 ]", "19/30"),
         ("system (a / {go}) || b {go<-on} endsystem", "R{\"unnamed\"}=? [ F x+y=2 ]", "1"),
         ("system (a {go<-on}) |[go]| b endsystem", "P=? [ F y=1 ]", "0"),
-        ("system \"all\" \"left\" || b endsystem system \"left\" a endsystem", "R=? [ F x+y=2 ]", "1/6"),
+        (
+            "system \"all\" \"left\" || b endsystem system \"left\" a endsystem",
+            "R=? [ F x+y=2 ]",
+            "1/6",
+        ),
     ] {
         assert_value(&check(&format!("{pair} {system}"), property), expected);
     }
@@ -78,7 +92,9 @@ fn many_commands_are_found_by_their_guards() {
     let cells = || (0..12).flat_map(|x| (0..12).map(move |y| (x, y)));
     let commands = |action| {
         cells()
-            .map(|(x, y)| format!("[{action}] x={x} & {y}=y -> 1 : (x'=mod(x+1,12)) & (y'=y+floor(x/11));"))
+            .map(|(x, y)| {
+                format!("[{action}] x={x} & {y}=y -> 1 : (x'=mod(x+1,12)) & (y'=y+floor(x/11));")
+            })
             .collect::<String>()
     };
     let model = format!(
@@ -100,18 +116,23 @@ fn an_init_block_is_solved_not_enumerated() {
 #[test]
 fn our_own_words_are_not_reserved() {
     for name in ["time", "dta", "with", "reward", "in", "inf", "ma", "log", "S", "I", "R"] {
-        let model = format!("ctmc module m {name} : [0..1]; [] {name}=0 -> 2 : ({name}'=1); endmodule");
+        let model =
+            format!("ctmc module m {name} : [0..1]; [] {name}=0 -> 2 : ({name}'=1); endmodule");
         assert_value(&check(&model, &format!("P=? [ {name}=0 U<=1 {name}=1 ]")), "0.86466471676");
     }
     assert_value(
-        &check(&with_rate("const time = 2; const inf = 2;", "1"), "P=? [ (F<=time (s=1)) & (F[0,inf) s=1) ]"),
+        &check(
+            &with_rate("const time = 2; const inf = 2;", "1"),
+            "P=? [ (F<=time (s=1)) & (F[0,inf) s=1) ]",
+        ),
         "0.86466471676",
     );
 }
 
 #[test]
 fn bad_models_get_a_message_with_the_place() {
-    let doubling: String = (1..40).map(|index| format!("formula f{index} = f{0}+f{0};", index - 1)).collect();
+    let doubling: String =
+        (1..40).map(|index| format!("formula f{index} = f{0}+f{0};", index - 1)).collect();
     for (model, complaints) in [
         (with_rate("", "1").replace("1];", "1]"), &["model.sm:4:3", "`;`", "[] s=0"][..]),
         (with_rate("", "1").replace("s'=1", "s'=s+2"), &["`s` would become 2", "[0..1]", "(s=0)"]),
@@ -130,7 +151,10 @@ fn bad_models_get_a_message_with_the_place() {
         (with_rate("", "(true => false => true) ? 1 : 2"), &["chain of `=>`"]),
         (with_rate("", "1e999999999"), &["--limit number-size"]),
         (with_rate("", "pow(9,pow(9,9))"), &["--limit number-size"]),
-        (with_rate("", &format!("{}1{}", "(".repeat(9999), ")".repeat(9999))), &["--limit nesting"]),
+        (
+            with_rate("", &format!("{}1{}", "(".repeat(9999), ")".repeat(9999))),
+            &["--limit nesting"],
+        ),
         (with_rate("", &format!("{}1", "-".repeat(99999))), &["--limit nesting"]),
         (with_rate("", &format!("1{}", "^1".repeat(99999))), &["--limit nesting"]),
         (with_rate(&format!("formula f0 = s; {doubling}"), "f39"), &["--limit expansion"]),

@@ -12,6 +12,7 @@ mod exact;
 mod formats;
 mod inputs;
 mod language;
+mod layers;
 mod mutation;
 mod mutations;
 mod paths;

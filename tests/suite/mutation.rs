@@ -11,8 +11,10 @@ pub fn seeds(count: u64) -> impl Iterator<Item = u64> {
 
 /// Moves, drops or replaces what stands between two separators.
 pub fn mutated(text: &str, rng: &mut fastrand::Rng) -> String {
-    const ODD: [&str; 12] = ["", "0", "-1", "4294967296", "1/0", "é", "\"", "[", "null", "true", "\n", "\n# Labels\n"];
-    let mut pieces: Vec<&str> = text.split_inclusive([' ', '\n', ',', ':', '{', '}', '[', ']', '(', ')']).collect();
+    const ODD: [&str; 12] =
+        ["", "0", "-1", "4294967296", "1/0", "é", "\"", "[", "null", "true", "\n", "\n# Labels\n"];
+    let mut pieces: Vec<&str> =
+        text.split_inclusive([' ', '\n', ',', ':', '{', '}', '[', ']', '(', ')']).collect();
     let mut spliced = String::new();
     let (at, other) = (rng.usize(..pieces.len()), rng.usize(..pieces.len()));
     match rng.u8(..5) {
@@ -32,24 +34,51 @@ pub fn mutated(text: &str, rng: &mut fastrand::Rng) -> String {
     pieces.concat()
 }
 
-const NASTY: [&str; 14] =
-    ["0", "-1", "1e400", "1e-400", "9223372036854775807", "1/0", "inf", "(", "]", "\"", "//", "\u{2264}", "true", "#"];
+const NASTY: [&str; 14] = [
+    "0",
+    "-1",
+    "1e400",
+    "1e-400",
+    "9223372036854775807",
+    "1/0",
+    "inf",
+    "(",
+    "]",
+    "\"",
+    "//",
+    "\u{2264}",
+    "true",
+    "#",
+];
 
 fn tokens(text: &str) -> Vec<&str> {
     let is_word = |c: char| c.is_alphanumeric() || c == '.';
-    let starts =
-        text.char_indices().filter(|(at, c)| !(is_word(*c) && text[..*at].ends_with(is_word))).map(|(at, _)| at);
-    starts.chain([text.len()]).collect::<Vec<_>>().windows(2).map(|ends| &text[ends[0]..ends[1]]).collect()
+    let starts = text
+        .char_indices()
+        .filter(|(at, c)| !(is_word(*c) && text[..*at].ends_with(is_word)))
+        .map(|(at, _)| at);
+    starts
+        .chain([text.len()])
+        .collect::<Vec<_>>()
+        .windows(2)
+        .map(|ends| &text[ends[0]..ends[1]])
+        .collect()
 }
 
 /// Mostly swaps a token for one of its own kind, so that many results still parse and get deep into the checker.
 pub fn respelt(text: &str, rng: &mut fastrand::Rng) -> String {
     let (mut tokens, pool) = (tokens(text), tokens(text));
-    let kind = |token: &str| token.chars().next().map(|c| (c.is_alphabetic(), c.is_numeric(), c.is_whitespace()));
+    let kind = |token: &str| {
+        token.chars().next().map(|c| (c.is_alphabetic(), c.is_numeric(), c.is_whitespace()))
+    };
     for _ in 0..rng.usize(1..3) {
         let at = rng.usize(..tokens.len());
-        let alike: Vec<&str> =
-            pool.iter().chain(&NASTY).copied().filter(|other| kind(other) == kind(tokens[at])).collect();
+        let alike: Vec<&str> = pool
+            .iter()
+            .chain(&NASTY)
+            .copied()
+            .filter(|other| kind(other) == kind(tokens[at]))
+            .collect();
         match rng.u8(..8) {
             0 => drop(tokens.remove(at)),
             1 => tokens.insert(at, NASTY[rng.usize(..NASTY.len())]),

@@ -42,7 +42,11 @@ fn fuzz(count: u64, texts: &[&str], is_read: impl Fn(&str, &mut Rng) -> bool) {
         // There are few single faults, so a long run soon needs several at once.
         for _ in 0..if seed < count { 1 } else { rng.usize(1..4) } {
             if text.len() > 9 {
-                text = if rng.u8(..3) == 0 { mutated(&text, &mut rng) } else { respelt(&text, &mut rng) };
+                text = if rng.u8(..3) == 0 {
+                    mutated(&text, &mut rng)
+                } else {
+                    respelt(&text, &mut rng)
+                };
             }
         }
         let outcome = catch_unwind(AssertUnwindSafe(|| is_read(&text, &mut rng)));
@@ -54,8 +58,9 @@ fn fuzz(count: u64, texts: &[&str], is_read: impl Fn(&str, &mut Rng) -> bool) {
 
 /// Whether `work` succeeds within small limits. The message of a failure is written out, since that may panic too.
 fn succeeds<T>(work: impl FnOnce(&Options) -> Result<T, Error>) -> bool {
-    let options =
-        options(|options| (options.max_states, options.time_limit) = (Some(500), Some(Duration::from_millis(100))));
+    let options = options(|options| {
+        (options.max_states, options.time_limit) = (Some(500), Some(Duration::from_millis(100)))
+    });
     work(&options).map_err(|error| error.to_string()).is_ok()
 }
 
@@ -71,14 +76,17 @@ fn is_answered(model: &str, properties: &str, automaton: &str) -> bool {
 fn fuzz_format(name: &str, texts: &[&str], properties: &[&str]) {
     fuzz(2000, texts, |text, rng| {
         succeeds(|options| {
-            Study::new(Source::new(name, text))?.check(properties[rng.usize(..properties.len())], options)
+            Study::new(Source::new(name, text))?
+                .check(properties[rng.usize(..properties.len())], options)
         })
     });
 }
 
 #[test]
 fn damaged_models_cause_no_panic() {
-    fuzz(300, &[MODEL], |model, rng| is_answered(model, PROPERTIES[rng.usize(..PROPERTIES.len())], AUTOMATON));
+    fuzz(300, &[MODEL], |model, rng| {
+        is_answered(model, PROPERTIES[rng.usize(..PROPERTIES.len())], AUTOMATON)
+    });
 }
 
 #[test]
@@ -94,8 +102,10 @@ fn damaged_automata_cause_no_panic() {
 #[test]
 fn damaged_jani_causes_no_panic() {
     let timed = QUEUE.replace(r#""T", "type": "real""#, r#""T", "type": "real", "value": 1"#);
-    let varying =
-        timed.replace("0.25", r#"{"op": "ite", "if": {"op": "≥", "left": "K", "right": 0}, "then": 0.25, "else": 1}"#);
+    let varying = timed.replace(
+        "0.25",
+        r#"{"op": "ite", "if": {"op": "≥", "left": "K", "right": 0}, "then": 0.25, "else": 1}"#,
+    );
     fuzz_format("m.jani", &[&timed, &varying], &["breakage", "overflow", "upkeep"]);
 }
 
@@ -106,15 +116,26 @@ fn damaged_drn_causes_no_panic() {
 
 #[test]
 fn damaged_explicit_files_cause_no_panic() {
-    fuzz_format("m.pexp", &[PEXP, ROWS], &["R=? [ S ]", "R=? [ C<=1 ]", "filter(printall, P=? [ X \"init\" ])"]);
+    fuzz_format(
+        "m.pexp",
+        &[PEXP, ROWS],
+        &["R=? [ S ]", "R=? [ C<=1 ]", "filter(printall, P=? [ X \"init\" ])"],
+    );
 }
 
 #[test]
 fn damaged_logs_and_results_cause_no_panic() {
     fuzz(150, &[include_str!("../../models/published.csl"), PRISM_LOG, STORM_LOG], |text, _| {
-        let input = if text.contains("RESULT") { &["FILE"][..] } else { &["models/repair.csl", "--against", "FILE"] };
-        let run =
-            with_file(text, "audit", &[input, &["--max-states=1000", "--time-limit=0.2", "--threads=1"]].concat());
+        let input = if text.contains("RESULT") {
+            &["FILE"][..]
+        } else {
+            &["models/repair.csl", "--against", "FILE"]
+        };
+        let run = with_file(
+            text,
+            "audit",
+            &[input, &["--max-states=1000", "--time-limit=0.2", "--threads=1"]].concat(),
+        );
         assert!((0..=3).contains(&run.code), "{}", run.stderr);
         run.code != 2
     });

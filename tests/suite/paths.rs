@@ -28,12 +28,16 @@ pub enum Formula {
 impl Window {
     fn random(rng: &mut Rng) -> Window {
         let (low, length) = ([0, 0, 1, 2][rng.usize(..4)], [0, 1, 2, 3, 4, 4][rng.usize(..6)]);
-        Window { low: (low, length > 0 && rng.bool()), high: (low + length, length > 0 && rng.bool()) }
+        Window {
+            low: (low, length > 0 && rng.bool()),
+            high: (low + length, length > 0 && rng.bool()),
+        }
     }
 
     fn holds(self, time: f64) -> bool {
         let (low, high) = (f64::from(self.low.0) / 2.0, f64::from(self.high.0) / 2.0);
-        (low < time || (low == time && !self.low.1)) && (time < high || (time == high && !self.high.1))
+        (low < time || (low == time && !self.low.1))
+            && (time < high || (time == high && !self.high.1))
     }
 }
 
@@ -60,53 +64,83 @@ struct Sample<'a> {
 impl<'a> Sample<'a> {
     fn new(chain: &'a Chain, rng: &mut Rng) -> Sample<'a> {
         let path = chain.simulate(rng, HORIZON);
-        let mut times: Vec<f64> =
-            path.iter().map(|visit| visit.time).chain((1..=6).map(|half| f64::from(half) / 2.0)).collect();
+        let mut times: Vec<f64> = path
+            .iter()
+            .map(|visit| visit.time)
+            .chain((1..=6).map(|half| f64::from(half) / 2.0))
+            .collect();
         times.sort_by(f64::total_cmp);
-        let times = times.windows(2).flat_map(|pair| [pair[0], pair[0].midpoint(pair[1])]).collect();
+        let times =
+            times.windows(2).flat_map(|pair| [pair[0], pair[0].midpoint(pair[1])]).collect();
         Sample { chain, path, times }
     }
 
     fn at(&self, condition: &Condition, time: f64) -> bool {
-        condition.holds(self.chain, self.path[self.path.partition_point(|visit| visit.time <= time) - 1].state)
+        condition.holds(
+            self.chain,
+            self.path[self.path.partition_point(|visit| visit.time <= time) - 1].state,
+        )
     }
 
     /// Whether `holds` is true on all of `[from, to)`.
     fn throughout(&self, from: f64, to: f64, holds: impl Fn(f64) -> bool) -> bool {
         from == to
             || (holds(from)
-                && self.path.iter().filter(|visit| from < visit.time && visit.time < to).all(|visit| holds(visit.time)))
+                && self
+                    .path
+                    .iter()
+                    .filter(|visit| from < visit.time && visit.time < to)
+                    .all(|visit| holds(visit.time)))
     }
 
     fn until(&self, from: f64, stages: &[Condition], windows: &[Window]) -> bool {
         let Some((window, later)) = windows.split_first() else { return self.at(&stages[0], from) };
-        let mut choices = self.times.iter().copied().filter(|time| *time >= from && window.holds(*time));
+        let mut choices =
+            self.times.iter().copied().filter(|time| *time >= from && window.holds(*time));
         choices.any(|time| {
-            self.throughout(from, time, |time| self.at(&stages[0], time)) && self.until(time, &stages[1..], later)
+            self.throughout(from, time, |time| self.at(&stages[0], time))
+                && self.until(time, &stages[1..], later)
         })
     }
 
     /// Whether at some time in the window `goal` holds, and `waiting` has held before.
-    fn reaches(&self, window: Window, waiting: impl Fn(f64) -> bool, goal: impl Fn(f64) -> bool) -> bool {
-        self.times.iter().any(|time| window.holds(*time) && goal(*time) && self.throughout(0.0, *time, &waiting))
+    fn reaches(
+        &self,
+        window: Window,
+        waiting: impl Fn(f64) -> bool,
+        goal: impl Fn(f64) -> bool,
+    ) -> bool {
+        self.times
+            .iter()
+            .any(|time| window.holds(*time) && goal(*time) && self.throughout(0.0, *time, &waiting))
     }
 
     fn satisfies(&self, formula: &Formula) -> bool {
         match formula {
             Formula::Until(stages, windows) => self.until(0.0, stages, windows),
-            Formula::Next(a, window) => window.holds(self.path[1].time) && a.holds(self.chain, self.path[1].state),
-            Formula::Always(a, window) => self.times.iter().all(|time| !window.holds(*time) || self.at(a, *time)),
-            Formula::Weak(a, b, window) => {
-                !self.reaches(*window, |t| self.at(a, t) && !self.at(b, t), |t| !self.at(a, t) && !self.at(b, t))
+            Formula::Next(a, window) => {
+                window.holds(self.path[1].time) && a.holds(self.chain, self.path[1].state)
             }
-            Formula::Release(a, b, window) => !self.reaches(*window, |t| !self.at(a, t), |t| !self.at(b, t)),
+            Formula::Always(a, window) => {
+                self.times.iter().all(|time| !window.holds(*time) || self.at(a, *time))
+            }
+            Formula::Weak(a, b, window) => !self.reaches(
+                *window,
+                |t| self.at(a, t) && !self.at(b, t),
+                |t| !self.at(a, t) && !self.at(b, t),
+            ),
+            Formula::Release(a, b, window) => {
+                !self.reaches(*window, |t| !self.at(a, t), |t| !self.at(b, t))
+            }
             Formula::Not(inner) => !self.satisfies(inner),
-            Formula::Join(symbol, left, right) => match (*symbol, self.satisfies(left), self.satisfies(right)) {
-                ("&", left, right) => left && right,
-                ("|", left, right) => left || right,
-                ("=>", left, right) => !left || right,
-                (_, left, right) => left == right,
-            },
+            Formula::Join(symbol, left, right) => {
+                match (*symbol, self.satisfies(left), self.satisfies(right)) {
+                    ("&", left, right) => left && right,
+                    ("|", left, right) => left || right,
+                    ("=>", left, right) => !left || right,
+                    (_, left, right) => left == right,
+                }
+            }
         }
     }
 }
@@ -141,7 +175,10 @@ impl std::fmt::Display for Formula {
         match self {
             Formula::Until(stages, windows) => {
                 write!(f, "{}", stages[0].text)?;
-                windows.iter().zip(&stages[1..]).try_for_each(|(window, stage)| write!(f, " U{window} {}", stage.text))
+                windows
+                    .iter()
+                    .zip(&stages[1..])
+                    .try_for_each(|(window, stage)| write!(f, " U{window} {}", stage.text))
             }
             Formula::Next(a, window) => write!(f, "X{window} {}", a.text),
             Formula::Always(a, window) => write!(f, "G{window} {}", a.text),
@@ -159,9 +196,12 @@ fn random_formulas_agree_with_simulation() {
     for seed in 0..500 {
         let mut rng = Rng::with_seed(seed);
         let chain = Chain::random(&mut rng, true, 0..=0);
-        let (event, given) = (Formula::random(&mut rng, 2), (seed % 3 == 0).then(|| Formula::random(&mut rng, 1)));
-        let property =
-            format!("P=? [ {event}{} ]", given.as_ref().map_or(String::new(), |given| format!(" || {given}")));
+        let (event, given) =
+            (Formula::random(&mut rng, 2), (seed % 3 == 0).then(|| Formula::random(&mut rng, 1)));
+        let property = format!(
+            "P=? [ {event}{} ]",
+            given.as_ref().map_or(String::new(), |given| format!(" || {given}"))
+        );
         let answer = check(&chain.text(), &property);
         let samples = (0..1500).map(|_| Sample::new(&chain, &mut rng));
         let outcomes: Vec<bool> = samples
@@ -192,8 +232,11 @@ fn the_papers_examples_have_their_values() {
         ("gao", "given", "0.09200908"),
     ] {
         let read = |extension| {
-            lindemann::Source::read(format!("{}/models/papers/{model}.{extension}", env!("CARGO_MANIFEST_DIR")))
-                .unwrap()
+            lindemann::Source::read(format!(
+                "{}/models/papers/{model}.{extension}",
+                env!("CARGO_MANIFEST_DIR")
+            ))
+            .unwrap()
         };
         let mut study = lindemann::Study::new(read("sm")).unwrap();
         study.add_properties(read("csl")).unwrap();
@@ -201,7 +244,8 @@ fn the_papers_examples_have_their_values() {
     }
 }
 
-const FORK: &str = "ctmc module m s : [0..3]; [] s=0 -> 0.1 : (s'=1) + 0.2 : (s'=2) + 0.7 : (s'=3); endmodule";
+const FORK: &str =
+    "ctmc module m s : [0..3]; [] s=0 -> 0.1 : (s'=1) + 0.2 : (s'=2) + 0.7 : (s'=3); endmodule";
 
 #[test]
 fn unbounded_parts_combine() {
@@ -251,15 +295,21 @@ fn an_initial_distribution_weighs_the_outermost_operator() {
         study(&format!("{FORK} rewards s>0 : s; endrewards")),
         options(|options| options.initial = Some("s=0:0.5,s=2:1/2".into())),
     );
-    for (property, expected) in
-        [("P=? [ F s=1 || F s=1 | s=2 ]", "1/13"), ("S=? [ s=2 ]", "3/5"), ("R=? [ S ]", "23/10"), ("R=? [ I=0 ]", "1")]
-    {
+    for (property, expected) in [
+        ("P=? [ F s=1 || F s=1 | s=2 ]", "1/13"),
+        ("S=? [ s=2 ]", "3/5"),
+        ("R=? [ S ]", "23/10"),
+        ("R=? [ I=0 ]", "1"),
+    ] {
         assert_value(&check_with(&study, property, &mixed), expected);
     }
     assert_eq!(check_with(&study, "P>=0.6 [ F s=2 ]", &mixed).verdict, Some(Verdict::True));
-    for (initial, complaint) in
-        [("s=0:0.5", "sum to 1/2"), ("s>0:1", "3 satisfy"), ("s=9:1", "none satisfies"), ("s=0:2,s=1:-1", "negative")]
-    {
+    for (initial, complaint) in [
+        ("s=0:0.5", "sum to 1/2"),
+        ("s>0:1", "3 satisfy"),
+        ("s=9:1", "none satisfies"),
+        ("s=0:2,s=1:-1", "negative"),
+    ] {
         let error = study
             .check("S=? [ s=2 ]", &options(|options| options.initial = Some(initial.into())))
             .unwrap_err()
@@ -271,7 +321,13 @@ fn an_initial_distribution_weighs_the_outermost_operator() {
 #[test]
 fn a_product_past_the_state_limit_is_refused() {
     let error = study(FORK)
-        .check("P=? [ (F[1,2] s=1) | (G[3,4] s<3) ]", &options(|options| options.max_states = Some(4)))
+        .check(
+            "P=? [ (F[1,2] s=1) | (G[3,4] s<3) ]",
+            &options(|options| options.max_states = Some(4)),
+        )
         .unwrap_err();
-    assert!(error.to_string().contains("product") && error.to_string().contains("--max-states"), "{error}");
+    assert!(
+        error.to_string().contains("product") && error.to_string().contains("--max-states"),
+        "{error}"
+    );
 }

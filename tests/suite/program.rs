@@ -15,13 +15,22 @@ fn repair(more: &[&str]) -> Run {
 }
 
 fn press_ctrl_c(child: &Child) {
-    assert!(Command::new("sh").args(["-c", &format!("kill -INT {}", child.id())]).status().unwrap().success());
+    assert!(
+        Command::new("sh")
+            .args(["-c", &format!("kill -INT {}", child.id())])
+            .status()
+            .unwrap()
+            .success()
+    );
 }
 
 /// The names of the files in a folder, hidden ones too, with their texts.
 fn contents(folder: &Path) -> Vec<(String, String)> {
     let file = |entry: std::fs::DirEntry| {
-        (entry.file_name().into_string().unwrap(), std::fs::read_to_string(entry.path()).unwrap_or_default())
+        (
+            entry.file_name().into_string().unwrap(),
+            std::fs::read_to_string(entry.path()).unwrap_or_default(),
+        )
     };
     folder.read_dir().unwrap().map(Result::unwrap).map(file).collect()
 }
@@ -92,8 +101,12 @@ fn json_has_the_promised_keys_and_a_bad_property_stops_no_other() {
 
 #[test]
 fn a_sweep_gives_in_order_what_its_points_give_alone() {
-    let properties =
-        ["P=? [ F<=T \"down\" ]", "P>0.001 [ up>0 U[T,T+3] up=1 ]", "R{\"output\"}=? [ C<=T ]", "R=? [ I=2*T ]"];
+    let properties = [
+        "P=? [ F<=T \"down\" ]",
+        "P>0.001 [ up>0 U[T,T+3] up=1 ]",
+        "R{\"output\"}=? [ C<=T ]",
+        "R=? [ I=2*T ]",
+    ];
     let check = |constants: &str, threads| {
         let mut arguments = vec![
             "check",
@@ -116,9 +129,13 @@ fn a_sweep_gives_in_order_what_its_points_give_alone() {
     assert_eq!(swept.len(), 32);
     for (swept, alone) in swept.iter().zip(alone) {
         let end = |answer: &Value, key| number(answer[key].as_str().unwrap());
-        assert!(["property", "constants", "verdict"].iter().all(|key| swept[key] == alone[key]), "{swept} {alone}");
         assert!(
-            end(swept, "lower") <= end(&alone, "upper") && end(&alone, "lower") <= end(swept, "upper"),
+            ["property", "constants", "verdict"].iter().all(|key| swept[key] == alone[key]),
+            "{swept} {alone}"
+        );
+        assert!(
+            end(swept, "lower") <= end(&alone, "upper")
+                && end(&alone, "lower") <= end(swept, "upper"),
             "{swept} {alone}"
         );
     }
@@ -127,8 +144,13 @@ fn a_sweep_gives_in_order_what_its_points_give_alone() {
 #[test]
 fn a_closed_pipe_ends_the_run_quietly() {
     let arguments = ["models/repair.csl", "--const=T=1:5000", "-p", "outage"];
-    let mut child =
-        program().args(REPAIR).args(arguments).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    let mut child = program()
+        .args(REPAIR)
+        .args(arguments)
+        .stdout(Stdio::piped())
+        .stderr(Stdio::piped())
+        .spawn()
+        .unwrap();
     BufReader::new(child.stdout.take().unwrap()).read_line(&mut String::new()).unwrap();
     let output = child.wait_with_output().unwrap();
     assert_eq!((output.status.code(), output.stderr.len()), (Some(3), 0));
@@ -189,7 +211,10 @@ fn a_file_that_does_not_fit_leaves_the_folder_as_it_was() {
         let folder = tempfile::tempdir().unwrap();
         let path = folder.path().join(name);
         std::fs::write(&path, "old").unwrap();
-        let limited = run_limited(&format!("-f {blocks}"), &[&command[..], &[path.to_str().unwrap()]].concat());
+        let limited = run_limited(
+            &format!("-f {blocks}"),
+            &[&command[..], &[path.to_str().unwrap()]].concat(),
+        );
         assert!(
             limited.code == 2 && limited.stderr.contains(&format!("{name}: it would be larger")),
             "{}",
@@ -212,12 +237,18 @@ fn ctrl_c_during_an_export_leaves_no_file() {
     // The transitions come last, and a pipe that nobody empties holds the export there.
     let pipe = folder.path().join("m.tra");
     assert!(Command::new("mkfifo").arg(&pipe).status().unwrap().success());
-    let mut child =
-        program().args(["export", "models/repair.sm", "--const=N=20000", "--to"]).arg(&pipe).spawn().unwrap();
+    let mut child = program()
+        .args(["export", "models/repair.sm", "--const=N=20000", "--to"])
+        .arg(&pipe)
+        .spawn()
+        .unwrap();
     let _reader = std::fs::File::open(&pipe).unwrap();
     assert!(folder.path().read_dir().unwrap().count() > 2);
     press_ctrl_c(&child);
-    assert_eq!((child.wait().unwrap().code(), folder.path().read_dir().unwrap().count()), (Some(130), 1));
+    assert_eq!(
+        (child.wait().unwrap().code(), folder.path().read_dir().unwrap().count()),
+        (Some(130), 1)
+    );
 }
 
 #[cfg(unix)]
@@ -227,7 +258,13 @@ fn ctrl_c_during_a_sweep_leaves_whole_rows_certificates_and_plot() {
     let [proofs, plot] = ["proofs", "plot.svg"].map(|name| folder.path().join(name));
     let mut command = program();
     command.args(REPAIR).args(["models/repair.csl", "-p", "outage", "--const=T=1:3000", "--csv"]);
-    command.arg("--certificate").arg(&proofs).arg("--plot").arg(&plot).stdout(Stdio::piped()).stderr(Stdio::null());
+    command
+        .arg("--certificate")
+        .arg(&proofs)
+        .arg("--plot")
+        .arg(&plot)
+        .stdout(Stdio::piped())
+        .stderr(Stdio::null());
     let mut child = command.spawn().unwrap();
     let mut rows = BufReader::new(child.stdout.take().unwrap()).lines().map(Result::unwrap);
     assert!(rows.nth(2).is_some());
@@ -235,6 +272,9 @@ fn ctrl_c_during_a_sweep_leaves_whole_rows_certificates_and_plot() {
     assert_eq!(rows.count(), 2998);
     assert_eq!(child.wait().unwrap().code(), Some(3));
     assert!(contents(&proofs).iter().all(|(name, _)| name.ends_with("-outage.json")));
-    assert_eq!((run(&["verify", proofs.to_str().unwrap()]).code, contents(folder.path()).len()), (0, 2));
+    assert_eq!(
+        (run(&["verify", proofs.to_str().unwrap()]).code, contents(folder.path()).len()),
+        (0, 2)
+    );
     assert!(std::fs::read_to_string(plot).unwrap().trim_end().ends_with("</svg>"));
 }

@@ -47,9 +47,10 @@ impl Condition {
         match rng.u8(..8) {
             0 => Condition { table: 0xff, text: "true".into() },
             1 | 2 => Condition { table: !first.table, text: format!("(!{})", first.text) },
-            3 | 4 => {
-                Condition { table: first.table | second.table, text: format!("({} | {})", first.text, second.text) }
-            }
+            3 | 4 => Condition {
+                table: first.table | second.table,
+                text: format!("({} | {})", first.text, second.text),
+            },
             _ => first,
         }
     }
@@ -61,7 +62,11 @@ impl Condition {
 
 impl Chain {
     /// Rates are near 1, times a power of ten from `exponents`. Every action occurs.
-    pub fn random(rng: &mut Rng, deadlocks: bool, exponents: std::ops::RangeInclusive<i32>) -> Chain {
+    pub fn random(
+        rng: &mut Rng,
+        deadlocks: bool,
+        exponents: std::ops::RangeInclusive<i32>,
+    ) -> Chain {
         let size = rng.usize(2..6);
         let stuck = (deadlocks && rng.bool()).then(|| rng.usize(1..size));
         let sources: Vec<usize> = (0..size)
@@ -91,7 +96,9 @@ impl Chain {
     /// As a PRISM model, with the reward structures "signed" and "paid".
     pub fn text(&self) -> String {
         let mut text = format!("ctmc\nmodule m\n  s : [0..{}];\n", self.labels.len() - 1);
-        for Transition { source, target, action, rate: (numerator, denominator, exponent) } in &self.transitions {
+        for Transition { source, target, action, rate: (numerator, denominator, exponent) } in
+            &self.transitions
+        {
             writeln!(
                 text,
                 "  [{}] s={source} -> {numerator}e{exponent}/{denominator} : (s'={target});",
@@ -126,7 +133,9 @@ impl Chain {
     /// A path up to `horizon`, and the first visit after it.
     pub fn simulate(&self, rng: &mut Rng, horizon: f64) -> Vec<Visit> {
         let mut path = vec![Visit { state: 0, time: 0.0, action: None }];
-        while let Some(Visit { state, time, .. }) = path.last().copied().filter(|visit| visit.time <= horizon) {
+        while let Some(Visit { state, time, .. }) =
+            path.last().copied().filter(|visit| visit.time <= horizon)
+        {
             let mut delay = |rate: f64| time - (1.0 - rng.f64()).ln() / rate;
             let rate = |(numerator, denominator, exponent): (u32, u32, i32)| {
                 f64::from(numerator) / f64::from(denominator) * 10f64.powi(exponent)
@@ -146,7 +155,12 @@ impl Chain {
 
 /// Asserts that `hits` of `trials` is within five standard deviations of the probability between `bounds`.
 #[track_caller]
-pub fn assert_plausible(bounds: (rug::Rational, rug::Rational), hits: usize, trials: usize, context: &str) {
+pub fn assert_plausible(
+    bounds: (rug::Rational, rug::Rational),
+    hits: usize,
+    trials: usize,
+    context: &str,
+) {
     let (probability, share) = (bounds.0.to_f64(), hits as f64 / trials as f64);
     let is_certain = bounds.1 == 0 || bounds.0 == 1;
     let allowed = if is_certain {
@@ -154,5 +168,8 @@ pub fn assert_plausible(bounds: (rug::Rational, rug::Rational), hits: usize, tri
     } else {
         5.0 * (probability * (1.0 - probability) / trials as f64).sqrt() + 3.0 / trials as f64
     };
-    assert!((share - probability).abs() <= allowed, "{probability} but {hits} of {trials} paths: {context}");
+    assert!(
+        (share - probability).abs() <= allowed,
+        "{probability} but {hits} of {trials} paths: {context}"
+    );
 }

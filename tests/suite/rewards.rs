@@ -35,7 +35,11 @@ fn rewards_and_filters_have_their_values() {
         (SPREAD, "filter(sum, s * P=? [ X s=3 ])", "6"),
         (SPREAD, "filter(count, P>0.8 [ F<=1 s=3 ])", "3"),
         (SPREAD, "filter(first, s, s>0)", "1"),
-        ("ctmc module m s : [0..3000]; [] s<3000 -> (s'=s+1); endmodule", "filter(sum, pow(s,0.5))", "109571.69"),
+        (
+            "ctmc module m s : [0..3000]; [] s<3000 -> (s'=s+1); endmodule",
+            "filter(sum, pow(s,0.5))",
+            "109571.69",
+        ),
         (SPREAD, "filter(state, s, filter(argmax, P=? [ F<=1 s=3 ], s<3))", "2"),
         (SPREAD, "P=? [ F<=1 s=3 {s<3}{max} ]", "0.95021293163"),
         (SPREAD, "P=? [ F<=1 s=3 {s=1} ]", "0.86466471676"),
@@ -53,11 +57,17 @@ fn a_total_without_a_finite_value_says_which_way_it_goes() {
         (FLIP, "R{\"falling\"}=? [ C ]", "-inf"),
     ] {
         let enclosure = check(model, property).enclosure.unwrap();
-        assert_eq!((enclosure.lower.as_str(), enclosure.upper.as_str()), (expected, expected), "{property}");
+        assert_eq!(
+            (enclosure.lower.as_str(), enclosure.upper.as_str()),
+            (expected, expected),
+            "{property}"
+        );
     }
-    for (model, property) in
-        [(FLIP, "R{\"even\"}=? [ C ]"), (FLIP, "1 / R{\"even\"}=? [ S ]"), (PAID, "R=? [ F false ] - R=? [ F false ]")]
-    {
+    for (model, property) in [
+        (FLIP, "R{\"even\"}=? [ C ]"),
+        (FLIP, "1 / R{\"even\"}=? [ S ]"),
+        (PAID, "R=? [ F false ] - R=? [ F false ]"),
+    ] {
         assert_eq!(check(model, property).verdict, Some(Verdict::Undefined), "{property}");
     }
 }
@@ -115,9 +125,11 @@ fn a_properties_file_has_names_constants_and_labels() {
     let given = options(|options| options.constants = vec![("T".into(), "1/6".into())]);
     assert_value(&check_with(&study, "late", &given), "0.36787944117");
     assert_eq!(check_with(&study, "soon", &given).property, "P=? [ F<=T \"done\" ]");
-    for (name, complaint) in
-        [("broken", "paid.csl:3:21: syntax error"), ("circle", "itself"), ("sooon", "did you mean `soon`")]
-    {
+    for (name, complaint) in [
+        ("broken", "paid.csl:3:21: syntax error"),
+        ("circle", "itself"),
+        ("sooon", "did you mean `soon`"),
+    ] {
         let error = study.check(name, &given).unwrap_err().to_string();
         assert!(error.contains(complaint), "{error}");
     }
@@ -131,6 +143,11 @@ fn listings_and_ranges_cover_the_chosen_states() {
         .map(|entry| format!("{} {:.7}", entry.state[0].1, entry.enclosure.as_ref().unwrap().lower))
         .collect();
     assert_eq!(shown, ["1 0.13533", "2 0.04978"]);
-    assert_eq!(check_with(&study(SPREAD), "s>1", &options(|options| options.all_states = true)).listing.len(), 4);
+    assert_eq!(
+        check_with(&study(SPREAD), "s>1", &options(|options| options.all_states = true))
+            .listing
+            .len(),
+        4
+    );
     assert_eq!(bounds(&check(SPREAD, "filter(range, s+1, s>0)")), (number("2"), number("4")));
 }

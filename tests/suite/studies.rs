@@ -13,35 +13,51 @@ pub const STORM_LOG: &str = "Command line arguments: --prism repair.sm --constan
 pub fn with_file(text: &str, command: &str, arguments: &[&str]) -> Run {
     let file = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(&file, text).unwrap();
-    let arguments = arguments.iter().map(|own| if *own == "FILE" { file.path().to_str().unwrap() } else { own });
+    let arguments = arguments
+        .iter()
+        .map(|own| if *own == "FILE" { file.path().to_str().unwrap() } else { own });
     run(&[command, "models/repair.sm"].into_iter().chain(arguments).collect::<Vec<_>>())
 }
 
 fn outcomes(run: &Run) -> String {
-    let first_words = run.stdout.lines().filter_map(|line| line.split_once("  ")).map(|(word, _)| word);
+    let first_words =
+        run.stdout.lines().filter_map(|line| line.split_once("  ")).map(|(word, _)| word);
     first_words.filter(|word| !word.is_empty()).collect::<Vec<_>>().join(" ")
 }
 
 #[test]
 fn a_table_has_a_row_for_each_state_and_runs_no_formula() {
-    let table = with_file("\"=cmd(1,2)\": -up;", "check", &["FILE", "--const", "N=1", "--csv", "--all-states"]).stdout;
+    let table = with_file(
+        "\"=cmd(1,2)\": -up;",
+        "check",
+        &["FILE", "--const", "N=1", "--csv", "--all-states"],
+    )
+    .stdout;
     let rows: Vec<&str> = table.lines().collect();
-    assert_eq!(rows[0], "name,property,N,up,here,verdict,lower,upper,exact,method,states,transitions,seconds,reason");
+    assert_eq!(
+        rows[0],
+        "name,property,N,up,here,verdict,lower,upper,exact,method,states,transitions,seconds,reason"
+    );
     assert_eq!(
         rows[2..],
-        ["0,false,,0,0", "0,true,,0,0", "1,false,,-1,-1"].map(|row| format!("\"'=cmd(1,2)\",'-up,1,{row},,,,,,"))
+        ["0,false,,0,0", "0,true,,0,0", "1,false,,-1,-1"]
+            .map(|row| format!("\"'=cmd(1,2)\",'-up,1,{row},,,,,,"))
     );
 }
 
 #[test]
 fn a_plot_has_a_band_for_each_series_and_keeps_names_as_text() {
     let properties = "const double T; \"<script>&\": P<0.05 [ F<=T \"down\" ];";
-    let plot = |constants| with_file(properties, "check", &["FILE", "--const", constants, "--csv", "--plot", "-"]);
+    let plot = |constants| {
+        with_file(properties, "check", &["FILE", "--const", constants, "--csv", "--plot", "-"])
+    };
     let picture = plot("N=2:3,T=0:25:100").stdout;
     let picture = picture.split_once("<svg").unwrap().1;
     assert_eq!(picture.matches("fill-opacity").count(), 2);
     assert!(
-        picture.contains("N=3: \"&lt;script&gt;&amp;\"") && picture.contains(">threshold<") && !picture.contains("NaN")
+        picture.contains("N=3: \"&lt;script&gt;&amp;\"")
+            && picture.contains(">threshold<")
+            && !picture.contains("NaN")
     );
     assert_eq!(plot("N=2,T=1").code, 2);
 }
@@ -67,9 +83,17 @@ fn an_audit_follows_the_conventions_of_result_comments() {
         ("RESULT: 0,5", "1/2", "undecided", 2),
         ("RESULT: ?", "1", "", 2),
     ] {
-        let run =
-            with_file(&format!("const double T;\n// {results}\n{property};"), "audit", &["FILE", "--const", "N=2"]);
-        assert_eq!((outcomes(&run).as_str(), run.code), (expected, code), "{results} {property}: {}", run.stderr);
+        let run = with_file(
+            &format!("const double T;\n// {results}\n{property};"),
+            "audit",
+            &["FILE", "--const", "N=2"],
+        );
+        assert_eq!(
+            (outcomes(&run).as_str(), run.code),
+            (expected, code),
+            "{results} {property}: {}",
+            run.stderr
+        );
     }
 }
 

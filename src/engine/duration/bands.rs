@@ -8,12 +8,12 @@ use rayon::prelude::*;
 
 use super::uniform::{Matrix, Uniform, fraction, poisson_weights};
 use super::{Effort, Values, up_to};
-use crate::budget::Stop;
+use crate::basics::budget::Stop;
+use crate::basics::memory;
+use crate::basics::number::Rational;
 use crate::engine::scalar::{Approx, Scalar};
 use crate::engine::transient::poisson;
-use crate::logic::duration::{Problem, Test};
-use crate::memory;
-use crate::number::Rational;
+use crate::front::logic::duration::{Problem, Test};
 
 /// The limit on work is meant for the exponential methods; this one is polynomial, and may take so many times more.
 const LENIENCY: f64 = 200.0;
@@ -45,7 +45,8 @@ impl<'a, S: Scalar> Recurrence<'a, S> {
         last: u64,
         effort: &Effort,
     ) -> Result<Self, Stop> {
-        let (distinct, bands, entries) = (distinct(drifts), rays.len() - 1, rows.iter().map(Vec::len).sum::<usize>());
+        let (distinct, bands, entries) =
+            (distinct(drifts), rays.len() - 1, rows.iter().map(Vec::len).sum::<usize>());
         let cells = (last as f64 + 1.0) * bands as f64;
         effort.admit(cells * last as f64 / 2.0 * (entries + 2 * rows.len()) as f64 / LENIENCY)?;
         let scalars = 2.0 * (cells * rows.len() as f64 + (distinct.len() * bands) as f64);
@@ -53,7 +54,8 @@ impl<'a, S: Scalar> Recurrence<'a, S> {
             (scalars * (size_of::<S>() + effort.bits() as usize / 4) as f64) as usize,
             "follow the duration",
         )?;
-        let kinds = drifts.iter().map(|drift| distinct.partition_point(|other| other < drift)).collect();
+        let kinds =
+            drifts.iter().map(|drift| distinct.partition_point(|other| other < drift)).collect();
         let weights = distinct.iter().map(|drift| weights(drift, rays, effort)).collect();
         Ok(Recurrence { rows, payoffs, test, bands, kinds, weights, zero: S::zero(effort.bits()) })
     }
@@ -66,13 +68,18 @@ impl<'a, S: Scalar> Recurrence<'a, S> {
         mut visit: impl FnMut(usize, &[S]) -> Result<(), Stop>,
     ) -> Result<(), Stop> {
         let size = self.rows.len();
-        let [mut previous, mut current] = [(); 2].map(|()| Vec::with_capacity(size * (1 + self.bands * (last + 1))));
+        let [mut previous, mut current] =
+            [(); 2].map(|()| Vec::with_capacity(size * (1 + self.bands * (last + 1))));
         for n in 0..=last {
-            effort.budget.report("following the duration", Some((n as f64 / last as f64).powi(2)))?;
+            effort
+                .budget
+                .report("following the duration", Some((n as f64 / last as f64).powi(2)))?;
             let width = 1 + self.bands * (n + 1);
             current.resize(size * width, self.zero.clone());
             (current.par_chunks_mut(width).enumerate().with_min_len(1 + 20_000 / width))
-                .for_each_init(Vec::new, |stepped, (row, own)| self.fill(row, n, &previous, stepped, own));
+                .for_each_init(Vec::new, |stepped, (row, own)| {
+                    self.fill(row, n, &previous, stepped, own)
+                });
             visit(n, &current)?;
             std::mem::swap(&mut previous, &mut current);
         }
@@ -104,7 +111,10 @@ impl<'a, S: Scalar> Recurrence<'a, S> {
         } else {
             for (target, share) in &self.rows[row] {
                 let theirs = &previous[target * width..][..width];
-                stepped.iter_mut().zip(theirs).for_each(|(sum, value)| sum.add_product(share, value));
+                stepped
+                    .iter_mut()
+                    .zip(theirs)
+                    .for_each(|(sum, value)| sum.add_product(share, value));
             }
         }
         own[0] = stepped[0].clone();
@@ -119,12 +129,14 @@ impl<'a, S: Scalar> Recurrence<'a, S> {
             *pair.0 = std::mem::replace(carried, next);
         };
         for band in 0..*below {
-            let (own, stepped) = (&mut own[1 + band * (n + 1)..][..=n], &stepped[1 + band * n..][..n]);
+            let (own, stepped) =
+                (&mut own[1 + band * (n + 1)..][..=n], &stepped[1 + band * n..][..n]);
             own.iter_mut().zip(stepped).for_each(|pair| sweep(band, &mut rising, pair));
             own[n] = rising.clone();
         }
         for band in (*below..self.bands).rev() {
-            let (own, stepped) = (&mut own[1 + band * (n + 1)..][..=n], &stepped[1 + band * n..][..n]);
+            let (own, stepped) =
+                (&mut own[1 + band * (n + 1)..][..=n], &stepped[1 + band * n..][..n]);
             own[1..].iter_mut().zip(stepped).rev().for_each(|pair| sweep(band, &mut falling, pair));
             own[0] = falling.clone();
         }
@@ -132,10 +144,16 @@ impl<'a, S: Scalar> Recurrence<'a, S> {
 }
 
 /// The weights for one drift in the bands between `rays`.
-fn weights<S: Scalar>(drift: &Rational, rays: &[Rational], effort: &Effort) -> (usize, Vec<[S; 2]>) {
+fn weights<S: Scalar>(
+    drift: &Rational,
+    rays: &[Rational],
+    effort: &Effort,
+) -> (usize, Vec<[S; 2]>) {
     let pair = |ends: &[Rational]| {
-        let (near, far) = if *drift >= ends[1] { (&ends[1], &ends[0]) } else { (&ends[0], &ends[1]) };
-        [(near - far) / (drift - far), (drift - near) / (drift - far)].map(|weight| fraction(&weight, effort))
+        let (near, far) =
+            if *drift >= ends[1] { (&ends[1], &ends[0]) } else { (&ends[0], &ends[1]) };
+        [(near - far) / (drift - far), (drift - near) / (drift - far)]
+            .map(|weight| fraction(&weight, effort))
     };
     (rays[1..].partition_point(|ray| ray <= drift), rays.windows(2).map(pair).collect())
 }
@@ -147,7 +165,9 @@ pub fn enclose<S: Scalar>(problem: &Problem, effort: &Effort) -> Result<Values, 
     let mut rays = distinct(&drifts);
     rays.retain(|ray| problem.test == Test::Finally || !ray.is_negative());
     // The value is continuous in the bound from the right if the limit is weak, and from the left if it is strict.
-    let count = |rays: &[Rational]| rays.partition_point(|ray| if limit.strict { *ray < slope } else { *ray <= slope });
+    let count = |rays: &[Rational]| {
+        rays.partition_point(|ray| if limit.strict { *ray < slope } else { *ray <= slope })
+    };
     let one = Rational::from_integer(1.into());
     if count(&rays) == 0 {
         rays.insert(0, &slope - &one);
@@ -156,19 +176,33 @@ pub fn enclose<S: Scalar>(problem: &Problem, effort: &Effort) -> Result<Values, 
     }
     let (band, mean) = (count(&rays) - 1, uniform.events(time));
     let last = poisson::window(&mean, effort.log_tail()).1;
-    let recurrence = Recurrence::new((&uniform.rows, &uniform.payoffs), (&drifts, &rays), problem.test, last, effort)?;
+    let recurrence = Recurrence::new(
+        (&uniform.rows, &uniform.payoffs),
+        (&drifts, &rays),
+        problem.test,
+        last,
+        effort,
+    )?;
 
     // A Poisson weight times a Bernstein polynomial is a product of two Poisson weights.
     let share = (&slope - &rays[band]) / (&rays[band + 1] - &rays[band]);
-    let part = |share: &Rational| poisson_weights::<S>(&uniform.events(&(share * time)), last as usize, effort);
+    let part = |share: &Rational| {
+        poisson_weights::<S>(&uniform.events(&(share * time)), last as usize, effort)
+    };
     let (upper, lower) = (part(&share)?, part(&(one - &share))?);
-    let starts: Vec<Option<usize>> = problem.course.starts.iter().map(|start| uniform.row(*start)).collect();
+    let starts: Vec<Option<usize>> =
+        problem.course.starts.iter().map(|start| uniform.row(*start)).collect();
     let mut values = vec![S::zero(bits); starts.len()];
     recurrence.run(last as usize, effort, |n, all| {
         let mixture: Vec<S> = (0..=n).map(|k| upper[k].times(&lower[n - k])).collect();
-        for (value, row) in values.iter_mut().zip(&starts).filter_map(|(value, row)| Some((value, (*row)?))) {
+        for (value, row) in
+            values.iter_mut().zip(&starts).filter_map(|(value, row)| Some((value, (*row)?)))
+        {
             let mut term = S::zero(bits);
-            mixture.iter().zip(recurrence.band(all, n, row, band)).for_each(|(a, b)| term.add_product(a, b));
+            mixture
+                .iter()
+                .zip(recurrence.band(all, n, row, band))
+                .for_each(|(a, b)| term.add_product(a, b));
             *value = value.plus(&term);
         }
         Ok(())

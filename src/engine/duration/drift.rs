@@ -3,31 +3,51 @@
 use std::cmp::Ordering;
 use std::sync::Arc;
 
-use crate::budget::{Budget, Stop};
+use crate::basics::budget::{Budget, Stop};
+use crate::basics::graph::Graph;
+use crate::basics::number::{Real, Weights};
 use crate::engine::enclose::{Attempt, Rung};
 use crate::engine::exact::{Solver, Term};
-use crate::engine::transient::InstructionSet;
-use crate::graph::Graph;
-use crate::logic::reward::split_signs;
-use crate::number::{Real, Weights};
-use crate::plan::{Plan, Ports, Recurrent, Target};
+use crate::engine::instructions::InstructionSet;
+use crate::front::logic::reward::split_signs;
+use crate::front::plan::{Plan, Ports, Recurrent, Target};
 
 /// A drift that is not 0 and that so many bits cannot tell from it is of no use to any method.
 const MOST_BITS: u32 = 4096;
 
 /// `drifts` has both signs on `graph`, which is closed and strongly connected.
-pub fn drift_sign(rates: &Arc<Vec<Real>>, graph: Graph, drifts: Weights, budget: &Budget) -> Result<Ordering, Stop> {
-    let (gain, Some(loss)) = split_signs(drifts).map_err(Stop::unable)? else { return Ok(Ordering::Greater) };
+pub fn drift_sign(
+    rates: &Arc<Vec<Real>>,
+    graph: Graph,
+    drifts: Weights,
+    budget: &Budget,
+) -> Result<Ordering, Stop> {
+    let (gain, Some(loss)) = split_signs(drifts).map_err(Stop::unable)? else {
+        return Ok(Ordering::Greater);
+    };
     let graph = Arc::new(graph);
-    let ports = Ports::Averages([gain, loss].map(|earning| Recurrent { graph: graph.clone(), earning }).into());
+    let ports = Ports::Averages(
+        [gain, loss].map(|earning| Recurrent { graph: graph.clone(), earning }).into(),
+    );
     let starts = vec![Target::Port(0), Target::Port(1)];
     let plan = Arc::new(Plan { rates: rates.clone(), phases: Vec::new(), ports, starts });
-    let net = Term::Sum(vec![Term::Value(plan.clone(), 0), Term::Negation(Box::new(Term::Value(plan.clone(), 1)))]);
+    let net = Term::Sum(vec![
+        Term::Value(plan.clone(), 0),
+        Term::Negation(Box::new(Term::Value(plan.clone(), 1))),
+    ]);
     let rungs = std::iter::successors(Some(Rung::for_goal(30)), |rung| Some(rung.next()));
     for (round, rung) in rungs.take_while(|rung| rung.goal <= MOST_BITS).enumerate() {
-        let attempt = Attempt { plan: &plan, wanted: &[0, 1], rung, instructions: InstructionSet::best(), budget };
+        let attempt = Attempt {
+            plan: &plan,
+            wanted: &[0, 1],
+            rung,
+            instructions: InstructionSet::best(),
+            budget,
+        };
         match attempt.enclose().map(|bounds| &bounds.at(0) - &bounds.at(1)) {
-            Ok(net) if !net.holds_zero() => return Ok(if net.low > 0 { Ordering::Greater } else { Ordering::Less }),
+            Ok(net) if !net.holds_zero() => {
+                return Ok(if net.low > 0 { Ordering::Greater } else { Ordering::Less });
+            }
             _ => budget.check()?,
         }
         if round == 1 && Solver::default().is_zero(&net, budget)? {

@@ -10,12 +10,12 @@ use rayon::prelude::*;
 use super::uniform::{Uniform, poisson_weights};
 use super::window::{Gate, Window};
 use super::{Effort, Values};
-use crate::budget::Stop;
+use crate::basics::budget::Stop;
+use crate::basics::memory;
+use crate::basics::number::Rational;
 use crate::engine::scalar::{Approx, Scalar, Upper};
 use crate::engine::transient::poisson;
-use crate::logic::duration::{Condition, Problem, Test};
-use crate::memory;
-use crate::number::Rational;
+use crate::front::logic::duration::{Condition, Problem, Test};
 
 /// The least and the greatest growth of each sum in one step, in cells.
 type Growth = Vec<[i64; 2]>;
@@ -56,16 +56,20 @@ impl<'a> Grid<'a> {
     pub fn new(problem: &'a Problem, effort: &Effort) -> Result<Grid<'a>, Stop> {
         let uniform = Uniform::<f64>::new(problem, effort)?;
         let durations = &problem.course.durations[..=problem.last_phase()];
-        let (measure, resolution) = (durations.iter().fold(Rational::zero(), common_measure), i64::from(effort.steps));
+        let (measure, resolution) =
+            (durations.iter().fold(Rational::zero(), common_measure), i64::from(effort.steps));
         let count = |count: i64| Rational::from_integer(count.into());
-        let step = &measure / (count(resolution) * &measure / durations.iter().sum::<Rational>()).ceil();
-        let steps: Vec<i64> = durations.iter().map(|duration| whole(duration / &step)).collect::<Result<_, _>>()?;
+        let step =
+            &measure / (count(resolution) * &measure / durations.iter().sum::<Rational>()).ceil();
+        let steps: Vec<i64> =
+            durations.iter().map(|duration| whole(duration / &step)).collect::<Result<_, _>>()?;
         let (mut growths, mut slack) = (vec![Growth::new(); uniform.rows.len()], Vec::new());
         for (sum, limit) in problem.limits.iter().enumerate() {
             let drifts = uniform.drifts(problem, sum);
-            let finest = drifts.iter().map(Signed::abs).max().unwrap_or_default() / count(resolution.isqrt().max(12));
-            let unit =
-                Some(drifts.iter().fold(Rational::zero(), common_measure).max(finest)).filter(|unit| !unit.is_zero());
+            let finest = drifts.iter().map(Signed::abs).max().unwrap_or_default()
+                / count(resolution.isqrt().max(12));
+            let unit = Some(drifts.iter().fold(Rational::zero(), common_measure).max(finest))
+                .filter(|unit| !unit.is_zero());
             let unit = unit.unwrap_or(count(1));
             for (growth, drift) in growths.iter_mut().zip(&drifts) {
                 growth.push([whole((drift / &unit).floor())?, whole((drift / &unit).ceil())?]);
@@ -75,7 +79,8 @@ impl<'a> Grid<'a> {
         }
 
         let (mean, total) = (uniform.events(&step), steps.iter().sum::<i64>() as u64);
-        let negligible = (total as f64).powi(-3) / 256.0 * 0.5f64.powi(effort.depth.min(200) as i32 / 2);
+        let negligible =
+            (total as f64).powi(-3) / 256.0 * 0.5f64.powi(effort.depth.min(200) as i32 / 2);
         let last = poisson::window(&mean, negligible.ln()).1;
         effort.admit(1e3 * last as f64 * uniform.entries() as f64)?;
         let weights = poisson_weights::<f64>(&mean, last as usize, effort)?;
@@ -87,26 +92,42 @@ impl<'a> Grid<'a> {
             moves.push(own);
         }
         let relative = f64::unit(0) * (total + 1) * (2 * terms + 4 * last + 8);
-        let each_step = Upper::of(&(2.0 * dropped)) + &poisson::from(&mean, last + 1) + &(f64::tiny() * (terms + 1));
+        let each_step = Upper::of(&(2.0 * dropped))
+            + &poisson::from(&mean, last + 1)
+            + &(f64::tiny() * (terms + 1));
         let lost = each_step * total + &uniform.payoff_error;
         Ok(Grid { problem, uniform, steps, slack, moves, lost, relative })
     }
 
     /// For each start, the probability that a run is not lost and passes the test with this `condition` on the lattice.
     /// `axes` has the sums that the condition names, all rounded alike unless it is a conjunction.
-    pub fn sweep(&self, condition: &Condition, axes: &[(usize, Rounding)], effort: &Effort) -> Result<Values, Stop> {
-        let moves: Vec<Vec<(usize, Vec<i64>, f64)>> = self.moves.iter().map(|moves| rounded(moves, axes)).collect();
-        let shifts = |axis: usize| moves.iter().flatten().map(move |(_, shift, _)| shift[axis]).chain([0]);
-        let extremes: Vec<_> =
-            (0..axes.len()).map(|axis| (shifts(axis).min().unwrap_or(0), shifts(axis).max().unwrap_or(0))).collect();
-        let (is_invariant, total) = (self.problem.test == Test::Always, self.steps.iter().sum::<i64>());
+    pub fn sweep(
+        &self,
+        condition: &Condition,
+        axes: &[(usize, Rounding)],
+        effort: &Effort,
+    ) -> Result<Values, Stop> {
+        let moves: Vec<Vec<(usize, Vec<i64>, f64)>> =
+            self.moves.iter().map(|moves| rounded(moves, axes)).collect();
+        let shifts =
+            |axis: usize| moves.iter().flatten().map(move |(_, shift, _)| shift[axis]).chain([0]);
+        let extremes: Vec<_> = (0..axes.len())
+            .map(|axis| (shifts(axis).min().unwrap_or(0), shifts(axis).max().unwrap_or(0)))
+            .collect();
+        let (is_invariant, total) =
+            (self.problem.test == Test::Always, self.steps.iter().sum::<i64>());
         // The least slack at which each inequality holds.
-        let least: Vec<i64> = axes.iter().map(|(sum, _)| i64::from(self.problem.limits[*sum].strict)).collect();
+        let least: Vec<i64> =
+            axes.iter().map(|(sum, _)| i64::from(self.problem.limits[*sum].strict)).collect();
         // Slack that cannot be reached needs no cell, and all slack beyond what can still matter shares one.
         let range = |axis: usize, done: i64| {
-            let ((fall, rise), start) = (extremes[axis], self.slack[axes[axis].0][axes[axis].1 as usize]);
-            let recovery = if is_invariant && condition.is_conjunction() { 0 } else { fall * (total - done) };
-            let clamp = |slack: i64| slack.clamp(least[axis] - 1 + recovery, least[axis] + rise * (total - done));
+            let ((fall, rise), start) =
+                (extremes[axis], self.slack[axes[axis].0][axes[axis].1 as usize]);
+            let recovery =
+                if is_invariant && condition.is_conjunction() { 0 } else { fall * (total - done) };
+            let clamp = |slack: i64| {
+                slack.clamp(least[axis] - 1 + recovery, least[axis] + rise * (total - done))
+            };
             clamp(start - rise * done)..=clamp(start - fall * done)
         };
         let window = |done: i64| Window((0..axes.len()).map(|axis| range(axis, done)).collect());
@@ -118,7 +139,9 @@ impl<'a> Grid<'a> {
 
         let gate = Gate { condition, axes, least: &least };
         // A disjunction might fail unseen between two steps.
-        let guard = Some(&gate).filter(|_| is_invariant && !condition.is_conjunction() && axes[0].1 == Rounding::Harsh);
+        let guard = Some(&gate).filter(|_| {
+            is_invariant && !condition.is_conjunction() && axes[0].1 == Rounding::Harsh
+        });
         let (nodes, sink) = (&self.problem.course.nodes, self.uniform.sink());
         let mut later = window(total);
         let ending = |payoff: &f64| {
@@ -129,31 +152,47 @@ impl<'a> Grid<'a> {
         let mut values: Vec<Vec<f64>> = self.uniform.payoffs.iter().map(ending).collect();
         let (mut spare, mut done) = (vec![Vec::new(); values.len()], total);
         for (phase, steps) in self.steps.iter().enumerate().rev() {
-            let is_current = |row: usize| row == sink || nodes[self.uniform.nodes[row] as usize].phase == phase;
+            let is_current =
+                |row: usize| row == sink || nodes[self.uniform.nodes[row] as usize].phase == phase;
             for row in (0..sink).filter(|row| is_current(*row) && phase + 1 < self.steps.len()) {
-                let onward = nodes[self.uniform.nodes[row] as usize].onward.and_then(|target| self.uniform.row(target));
-                values[row] = onward.map_or_else(|| vec![0.0; later.volume() as usize], |next| values[next].clone());
+                let onward = nodes[self.uniform.nodes[row] as usize]
+                    .onward
+                    .and_then(|target| self.uniform.row(target));
+                values[row] = onward.map_or_else(
+                    || vec![0.0; later.volume() as usize],
+                    |next| values[next].clone(),
+                );
             }
             for _ in 0..*steps {
                 done -= 1;
-                effort.budget.report("sweeping the grid", Some(1.0 - done as f64 / total as f64))?;
+                effort
+                    .budget
+                    .report("sweeping the grid", Some(1.0 - done as f64 / total as f64))?;
                 let now = window(done);
                 let share = 1 + 20_000 / now.volume() as usize;
-                spare.par_iter_mut().enumerate().with_min_len(share).filter(|(row, _)| is_current(*row)).for_each(
-                    |(row, own)| {
+                spare
+                    .par_iter_mut()
+                    .enumerate()
+                    .with_min_len(share)
+                    .filter(|(row, _)| is_current(*row))
+                    .for_each(|(row, own)| {
                         now.gather(own, &moves[row], &later, &values, guard);
                         if is_invariant {
                             now.clear_failing(own, &gate);
                         }
-                    },
-                );
+                    });
                 std::mem::swap(&mut values, &mut spare);
                 later = now;
             }
         }
-        let starts =
-            self.problem.course.starts.iter().map(|start| self.uniform.row(*start).map_or(0.0, |row| values[row][0]));
-        let result = Approx::exact(starts.collect()).after(&self.relative, &(f64::tiny() * (1 << 60)))?;
+        let starts = self
+            .problem
+            .course
+            .starts
+            .iter()
+            .map(|start| self.uniform.row(*start).map_or(0.0, |row| values[row][0]));
+        let result =
+            Approx::exact(starts.collect()).after(&self.relative, &(f64::tiny() * (1 << 60)))?;
         Ok((0..result.values.len()).map(|start| result.interval(start)).collect())
     }
 }
@@ -172,7 +211,10 @@ fn moves_from(
         let mut next = BTreeMap::new();
         for ((row, growth), chance) in current {
             for (target, share) in &uniform.rows[row] {
-                let hull = growth.iter().zip(&growths[*target]).map(|(a, b)| [a[0].min(b[0]), a[1].max(b[1])]);
+                let hull = growth
+                    .iter()
+                    .zip(&growths[*target])
+                    .map(|(a, b)| [a[0].min(b[0]), a[1].max(b[1])]);
                 *next.entry((*target, hull.collect())).or_insert(0.0) += chance * share;
             }
             terms += uniform.rows[row].len() as u64 + 1;
@@ -180,16 +222,22 @@ fn moves_from(
         }
         current = next;
     }
-    let (kept, dropped): (Vec<_>, Vec<_>) =
-        ends.into_iter().map(|((row, growth), chance)| (row, growth, chance)).partition(|end| end.2 >= negligible);
+    let (kept, dropped): (Vec<_>, Vec<_>) = ends
+        .into_iter()
+        .map(|((row, growth), chance)| (row, growth, chance))
+        .partition(|end| end.2 >= negligible);
     (kept, dropped.iter().map(|end| end.2).sum(), terms)
 }
 
 /// The moves with one shift for each axis, and those merged that then agree.
-fn rounded(moves: &[(usize, Growth, f64)], axes: &[(usize, Rounding)]) -> Vec<(usize, Vec<i64>, f64)> {
+fn rounded(
+    moves: &[(usize, Growth, f64)],
+    axes: &[(usize, Rounding)],
+) -> Vec<(usize, Vec<i64>, f64)> {
     let mut merged = BTreeMap::new();
     for (row, growth, chance) in moves {
-        let shift: Vec<i64> = axes.iter().map(|(sum, rounding)| growth[*sum][*rounding as usize]).collect();
+        let shift: Vec<i64> =
+            axes.iter().map(|(sum, rounding)| growth[*sum][*rounding as usize]).collect();
         *merged.entry((*row, shift)).or_insert(0.0) += chance;
     }
     merged.into_iter().map(|((row, shift), chance)| (row, shift, chance)).collect()

@@ -3,30 +3,43 @@
 use super::grid::Rounding::{Harsh, Lenient};
 use super::grid::{Grid, Rounding};
 use super::{Effort, Values, up_to};
-use crate::budget::Stop;
+use crate::basics::budget::Stop;
 use crate::engine::enclose::Rung;
 use crate::engine::interval::Interval;
-use crate::logic::duration::{Condition, Problem, Test};
+use crate::front::logic::duration::{Condition, Problem, Test};
 
 /// The steps of the grid on which the two ways to round a pair are compared.
 const TRIAL_STEPS: u32 = 48;
 
 pub fn enclose(problem: &Problem, effort: &Effort) -> Result<Values, Stop> {
     let effort = &Effort { rung: Rung::for_goal(34), ..*effort };
-    let is_pair = problem.limits.len() == 2 && problem.condition.is_conjunction() && problem.last_phase() == 0;
+    let is_pair = problem.limits.len() == 2
+        && problem.condition.is_conjunction()
+        && problem.last_phase() == 0;
     if is_pair && problem.test == Test::Always {
         let precise = Effort { depth: effort.depth + 16, ..*effort };
-        let alone = |sum: usize| precise.enclose(&problem.single(sum, problem.limits[sum].clone(), Test::Always));
+        let alone = |sum: usize| {
+            precise.enclose(&problem.single(sum, problem.limits[sum].clone(), Test::Always))
+        };
         let alone = [alone(0)?, alone(1)?];
         let trial = |second: Rounding| {
             let values = pair(problem, &alone, second, &Effort { steps: TRIAL_STEPS, ..*effort })?;
             Ok::<_, Stop>(effort.worst(|start| values[start].width()))
         };
-        return pair(problem, &alone, if trial(Harsh)? < trial(Lenient)? { Harsh } else { Lenient }, effort);
+        return pair(
+            problem,
+            &alone,
+            if trial(Harsh)? < trial(Lenient)? { Harsh } else { Lenient },
+            effort,
+        );
     }
     let grid = Grid::new(problem, effort)?;
     let sweep = |rounding| {
-        grid.sweep(&problem.condition, &Vec::from_iter((0..problem.limits.len()).map(|sum| (sum, rounding))), effort)
+        grid.sweep(
+            &problem.condition,
+            &Vec::from_iter((0..problem.limits.len()).map(|sum| (sum, rounding))),
+            effort,
+        )
     };
     let (least, most, lost) = (sweep(Harsh)?, sweep(Lenient)?, up_to(grid.lost.float()));
     Ok(least.iter().zip(&most).map(|(least, most)| least.hull(&(most + &lost))).collect())
@@ -36,12 +49,18 @@ pub fn enclose(problem: &Problem, effort: &Effort) -> Result<Values, Stop> {
 ///
 /// Let `a` and `b` say whether each invariant holds, and `x` and `y` whether it does on the lattice. Then `ab - xy` is
 /// `(a - x) b + x (b - y)`, where `a - x` and `b - y` each have one sign and a known mean, and their factors lie in `[0, 1]`.
-fn pair(problem: &Problem, alone: &[Values; 2], second: Rounding, effort: &Effort) -> Result<Values, Stop> {
+fn pair(
+    problem: &Problem,
+    alone: &[Values; 2],
+    second: Rounding,
+    effort: &Effort,
+) -> Result<Values, Stop> {
     let grid = Grid::new(problem, effort)?;
     let lost = up_to(grid.lost.float());
     let mut values = vec![Interval::everything(); alone[0].len()];
     for roundings in [[Harsh, second], [Lenient, if second == Harsh { Lenient } else { Harsh }]] {
-        let mut own = grid.sweep(&problem.condition, &[(1, roundings[1]), (0, roundings[0])], effort)?;
+        let mut own =
+            grid.sweep(&problem.condition, &[(1, roundings[1]), (0, roundings[0])], effort)?;
         for sum in 0..2 {
             let rough = grid.sweep(&Condition::Holds(sum), &[(sum, roundings[sum])], effort)?;
             for ((value, exact), rough) in own.iter_mut().zip(&alone[sum]).zip(&rough) {

@@ -20,14 +20,14 @@ use rug::Float;
 
 pub use self::drift::drift_sign;
 use super::enclose::{Arithmetic, Attempt, Rung};
+use super::instructions::InstructionSet;
 use super::interval::Interval;
 use super::scalar::DoubleDouble;
-use super::transient::InstructionSet;
-use crate::budget::{Budget, Stop};
-use crate::limits;
-use crate::logic::duration::fan::Layout;
-use crate::logic::duration::{Problem, Test};
-use crate::plan::{Plan, Target};
+use crate::basics::budget::{Budget, Stop};
+use crate::basics::limits;
+use crate::front::logic::duration::fan::Layout;
+use crate::front::logic::duration::{Problem, Test};
+use crate::front::plan::{Plan, Target};
 
 /// An enclosure for each start.
 pub type Values = Vec<Interval>;
@@ -93,7 +93,12 @@ impl Effort<'_> {
             Method::Levels => levels::enclose(problem, self),
             Method::Cones | Method::Grid if problem.test == Test::NotAlways => {
                 let held = self.enclose(&Problem { test: Test::Always, ..problem.clone() })?;
-                Ok(self.plan(&problem.course.plan())?.iter().zip(&held).map(|(all, held)| all - held).collect())
+                Ok(self
+                    .plan(&problem.course.plan())?
+                    .iter()
+                    .zip(&held)
+                    .map(|(all, held)| all - held)
+                    .collect())
             }
             _ if problem.horizon().is_none() => horizon::enclose(problem, self),
             Method::Convolution => in_arithmetic!(convolution),
@@ -131,8 +136,9 @@ impl Effort<'_> {
             Arithmetic::DoubleDouble => 4.0,
             Arithmetic::Multiple(bits) => 32.0 + f64::from(bits) / 16.0,
         };
-        (limits::DURATION_WORK.admit((operations * cost / self.share) as u64))
-            .map_err(|refusal| Stop::unable(format!("a narrower enclosure of this duration property is {refusal}")))
+        (limits::DURATION_WORK.admit((operations * cost / self.share) as u64)).map_err(|refusal| {
+            Stop::unable(format!("a narrower enclosure of this duration property is {refusal}"))
+        })
     }
 
     /// The probabilities of a plan that has the starts of the problem.
@@ -143,7 +149,8 @@ impl Effort<'_> {
             wanted.extend((0..plan.starts.len()).find(is_open));
         }
         let (rung, budget) = (self.rung, self.budget);
-        let attempt = Attempt { plan, wanted: &wanted, rung, instructions: InstructionSet::best(), budget };
+        let attempt =
+            Attempt { plan, wanted: &wanted, rung, instructions: InstructionSet::best(), budget };
         let bounds = (!wanted.is_empty()).then(|| attempt.enclose()).transpose()?;
         let value = |(start, target): (usize, &Target)| match (target, &bounds) {
             (Target::Node(_), Some(bounds)) => bounds.at(start).with_bits(self.precision()),

@@ -7,8 +7,8 @@ use num_traits::{One, Signed, Zero};
 
 use super::Effort;
 use super::uniform::fraction;
+use crate::basics::number::Rational;
 use crate::engine::scalar::Scalar;
-use crate::number::Rational;
 
 /// How the probability that all inequalities of a set hold follows from simpler ones.
 pub enum Rule<S> {
@@ -40,14 +40,24 @@ pub fn rule<S: Scalar>(
     if set == 0 {
         return Rule::Certain;
     }
-    if let Some(flat) = coordinates.iter().find(|own| present.iter().all(|vector| vectors[*vector][**own].is_zero())) {
-        return Rule::Signed(if strict[*flat] { Vec::new() } else { vec![(set ^ 1 << flat, true)] });
+    if let Some(flat) = coordinates
+        .iter()
+        .find(|own| present.iter().all(|vector| vectors[*vector][**own].is_zero()))
+    {
+        return Rule::Signed(if strict[*flat] {
+            Vec::new()
+        } else {
+            vec![(set ^ 1 << flat, true)]
+        });
     }
     let row = |own: &usize| present.iter().map(|vector| vectors[*vector][*own].clone()).collect();
     match balance(coordinates.iter().map(row).collect(), present.len()) {
-        Ok(weights) => {
-            Rule::Race(weights.iter().map(|(column, weight)| (present[*column], fraction(weight, effort))).collect())
-        }
+        Ok(weights) => Rule::Race(
+            weights
+                .iter()
+                .map(|(column, weight)| (present[*column], fraction(weight, effort)))
+                .collect(),
+        ),
         Err(normal) => {
             // No outcome breaks all inequalities where the normal is negative and keeps all the others.
             let negative = coordinates.iter().zip(&normal).filter(|(_, entry)| entry.is_negative());
@@ -60,24 +70,31 @@ pub fn rule<S: Scalar>(
 
 /// Positive weights on some columns that sum to 1 and make each row 0; or else a vector whose product with each column
 /// is positive. This is the first phase of the simplex method, with Bland's rule.
-fn balance(mut rows: Vec<Vec<Rational>>, columns: usize) -> Result<Vec<(usize, Rational)>, Vec<Rational>> {
+fn balance(
+    mut rows: Vec<Vec<Rational>>,
+    columns: usize,
+) -> Result<Vec<(usize, Rational)>, Vec<Rational>> {
     rows.push(vec![Rational::one(); columns]);
     let (height, last) = (rows.len(), columns + rows.len());
     let bit = |is_set: bool| if is_set { Rational::one() } else { Rational::zero() };
     for (index, row) in rows.iter_mut().enumerate() {
         row.extend((0..height).map(|other| bit(other == index)).chain([bit(index + 1 == height)]));
     }
-    let cost =
-        |column: usize| bit((columns..last).contains(&column)) - rows.iter().map(|row| &row[column]).sum::<Rational>();
+    let cost = |column: usize| {
+        bit((columns..last).contains(&column))
+            - rows.iter().map(|row| &row[column]).sum::<Rational>()
+    };
     let mut costs: Vec<Rational> = (0..=last).map(cost).collect();
     let mut basis: Vec<usize> = (columns..last).collect();
     while let Some(entering) = costs[..last].iter().position(Signed::is_negative) {
         let candidates = (0..height).filter(|row| rows[*row][entering].is_positive());
-        let Some(leaving) = candidates.min_by_key(|row| (&rows[*row][last] / &rows[*row][entering], basis[*row]))
+        let Some(leaving) =
+            candidates.min_by_key(|row| (&rows[*row][last] / &rows[*row][entering], basis[*row]))
         else {
             break;
         };
-        let pivot: Vec<Rational> = rows[leaving].iter().map(|entry| entry / &rows[leaving][entering]).collect();
+        let pivot: Vec<Rational> =
+            rows[leaving].iter().map(|entry| entry / &rows[leaving][entering]).collect();
         for row in rows.iter_mut().chain([&mut costs]) {
             let factor = row[entering].clone();
             row.iter_mut().zip(&pivot).for_each(|(entry, own)| *entry -= own * &factor);
@@ -87,6 +104,7 @@ fn balance(mut rows: Vec<Vec<Rational>>, columns: usize) -> Result<Vec<(usize, R
     if !costs[last].is_zero() {
         return Err(costs[columns..last - 1].iter().map(|cost| cost - Rational::one()).collect());
     }
-    let weights = basis.into_iter().zip(rows).map(|(column, mut row)| (column, row.swap_remove(last)));
+    let weights =
+        basis.into_iter().zip(rows).map(|(column, mut row)| (column, row.swap_remove(last)));
     Ok(weights.filter(|(_, weight)| weight.is_positive()).collect())
 }

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use crate::engine::interval::Interval;
-use crate::logic::duration::fan::{Cut, Motion, Rule};
+use crate::front::logic::duration::fan::{Cut, Motion, Rule};
 
 /// The coefficients of one cone by `i` and `j`. Those that are missing are 0.
 #[derive(Default)]
@@ -24,7 +24,10 @@ impl Table {
     }
 
     fn entries(&self) -> impl Iterator<Item = ((usize, usize), &Interval)> {
-        self.0.iter().enumerate().flat_map(|(i, row)| row.iter().enumerate().map(move |(j, value)| ((i, j), value)))
+        self.0
+            .iter()
+            .enumerate()
+            .flat_map(|(i, row)| row.iter().enumerate().map(move |(j, value)| ((i, j), value)))
     }
 
     /// Removes a coefficient.
@@ -40,8 +43,17 @@ pub struct Terms(BTreeMap<usize, Table>);
 
 impl Terms {
     /// Adds to the term `(i, j)` of a cone, which is `(j, i)` if the cone has its vectors the other way round.
-    pub fn add(&mut self, (cone, is_swapped): (usize, bool), (i, j): (usize, usize), factors: [&Interval; 2]) {
-        self.0.entry(cone).or_default().add(if is_swapped { (j, i) } else { (i, j) }, factors[0], factors[1]);
+    pub fn add(
+        &mut self,
+        (cone, is_swapped): (usize, bool),
+        (i, j): (usize, usize),
+        factors: [&Interval; 2],
+    ) {
+        self.0.entry(cone).or_default().add(
+            if is_swapped { (j, i) } else { (i, j) },
+            factors[0],
+            factors[1],
+        );
     }
 
     pub fn add_multiple(&mut self, weight: &Interval, other: &Terms) {
@@ -55,7 +67,10 @@ impl Terms {
     pub fn value(&self, cone: usize, degree: usize, powers: &[Vec<Interval>; 3]) -> Interval {
         let mut sum = Interval::of(powers[0][0].bits(), 0);
         for ((i, j), value) in self.0.get(&cone).into_iter().flat_map(Table::entries) {
-            sum.add_product(&(&(&powers[0][i] * &powers[1][j]) * &powers[2][degree - i - j]), value);
+            sum.add_product(
+                &(&(&powers[0][i] * &powers[1][j]) * &powers[2][degree - i - j]),
+                value,
+            );
         }
         sum
     }
@@ -65,14 +80,19 @@ impl Terms {
         let mut result = Terms::default();
         for (cone, mut table) in self.0 {
             let Rule { motion, weights: [a, b, c], spills } = rule(cone);
-            let (gain_i, gain_j) =
-                (usize::from(*motion == Motion::PastFirst), usize::from(*motion == Motion::PastSecond));
+            let (gain_i, gain_j) = (
+                usize::from(*motion == Motion::PastFirst),
+                usize::from(*motion == Motion::PastSecond),
+            );
             let mut spilled = [(); 2].map(|()| Table::default());
             let mut kept = result.0.remove(&cone).unwrap_or_default();
             // A term passes on to one with `g` or `h` once less, which comes later in this order.
-            let pairs =
-                (0..=degree).rev().flat_map(|outer| (0..=degree - outer).rev().map(move |inner| (outer, inner)));
-            for (i, j) in pairs.map(|(outer, inner)| if gain_i == 1 { (inner, outer) } else { (outer, inner) }) {
+            let pairs = (0..=degree)
+                .rev()
+                .flat_map(|outer| (0..=degree - outer).rev().map(move |inner| (outer, inner)));
+            for (i, j) in pairs
+                .map(|(outer, inner)| if gain_i == 1 { (inner, outer) } else { (outer, inner) })
+            {
                 let Some(value) = table.take((i, j)) else { continue };
                 let (i, j) = (i + gain_i, j + gain_j);
                 kept.add((i, j), c, &value);
@@ -98,7 +118,9 @@ impl Terms {
         for Cut { cone, weights: [keep, advance] } in cuts {
             for k in 0..values.len() {
                 // `values[i]` has lost `g` `k` times, each time for the end of the cut.
-                for (i, value) in values.iter_mut().enumerate().skip(k).filter(|(_, value)| !value.is_zero()) {
+                for (i, value) in
+                    values.iter_mut().enumerate().skip(k).filter(|(_, value)| !value.is_zero())
+                {
                     cone.inspect(|cone| self.add(*cone, (i - k, k), [advance, value]));
                     let mut kept = Interval::of(value.bits(), 0);
                     kept.add_product(keep, value);

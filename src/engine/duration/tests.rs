@@ -3,10 +3,10 @@
 use fastrand::Rng;
 
 use super::*;
+use crate::basics::graph::{Edge, Graph};
+use crate::basics::number::Rational;
 use crate::engine::scalar::Spiteful;
-use crate::graph::{Edge, Graph};
-use crate::logic::duration::{Condition, Course, Limit, Node};
-use crate::number::Rational;
+use crate::front::logic::duration::{Condition, Course, Limit, Node};
 
 const SIZE: u32 = 3;
 
@@ -19,20 +19,23 @@ fn course(phases: u32, may_stop: bool, rng: &mut Rng) -> Course {
     let (mut graph, mut nodes) = (Graph::default(), Vec::new());
     for (phase, own) in (0..phases).flat_map(|phase| (0..SIZE).map(move |own| (phase, own))) {
         let next = Edge { target: phase * SIZE + (own + 1) % SIZE, rate: rng.u32(..3) };
-        let stop = (may_stop && rng.u8(..3) == 0).then_some(Edge { target: Target::Accept.pack(), rate: 0 });
+        let stop = (may_stop && rng.u8(..3) == 0)
+            .then_some(Edge { target: Target::Accept.pack(), rate: 0 });
         graph.push_row([next].into_iter().chain(stop));
         let end = if own > 0 && rng.bool() { Target::Reject } else { Target::Accept };
         let onward = if phase + 1 < phases { Target::Node(own + SIZE) } else { end };
         nodes.push(Node { phase: phase as usize, class: nodes.len(), onward: Some(onward) });
     }
-    let (rates, starts) = (vec![1.into(), 2.into(), 3.into()].into(), (0..SIZE).map(Target::Node).collect());
+    let (rates, starts) =
+        (vec![1.into(), 2.into(), 3.into()].into(), (0..SIZE).map(Target::Node).collect());
     Course { rates, graph, nodes, durations: vec![fraction(1, 2); phases as usize], starts }
 }
 
 fn problem(kind: u64, rng: &mut Rng) -> Problem {
     let course = course(1 + u32::from(kind == 1), kind != 2, rng);
     let mut sum = |least: i32| {
-        let drifts: Vec<Rational> = course.nodes.iter().map(|_| fraction(rng.i32(-2..3), 1)).collect();
+        let drifts: Vec<Rational> =
+            course.nodes.iter().map(|_| fraction(rng.i32(-2..3), 1)).collect();
         let bound = rng.i32(least..4);
         (drifts, Limit { bound: fraction(bound, 4), strict: bound != 0 && rng.bool() })
     };
@@ -56,13 +59,24 @@ fn cones_lie_within_the_grid() {
             continue;
         }
         let enclose = |steps| {
-            let effort =
-                Effort { wanted: &[0, 1, 2], rung: Rung::for_goal(20), depth: 16, steps, share: 1.0, budget: &budget };
+            let effort = Effort {
+                wanted: &[0, 1, 2],
+                rung: Rung::for_goal(20),
+                depth: 16,
+                steps,
+                share: 1.0,
+                budget: &budget,
+            };
             effort.enclose(&problem).unwrap()
         };
-        for (exact, rough) in enclose(0).iter().zip(enclose(if seed % 3 == 1 { 1024 } else { 96 })) {
-            assert!(exact.low <= rough.high && rough.low <= exact.high && exact.width() < 1e-4, "seed {seed}");
-            sharp[seed as usize % 3] += usize::from(rough.width() < 0.02 && rough.low > 0.02 && rough.high < 0.98);
+        for (exact, rough) in enclose(0).iter().zip(enclose(if seed % 3 == 1 { 1024 } else { 96 }))
+        {
+            assert!(
+                exact.low <= rough.high && rough.low <= exact.high && exact.width() < 1e-4,
+                "seed {seed}"
+            );
+            sharp[seed as usize % 3] +=
+                usize::from(rough.width() < 0.02 && rough.low > 0.02 && rough.high < 0.98);
         }
     }
     assert!(sharp.iter().all(|count| *count >= 20), "{sharp:?}");
@@ -79,26 +93,43 @@ fn bounds_hold_when_every_operation_errs_to_one_side() {
     let case = |seed| {
         let mut problem = problem(seed % 2, &mut Rng::with_seed(seed));
         // Of two tails, each must hold where the other is far smaller.
-        let lengths = [[16, 16], [16, 1 << 30], [1 << 30, 16]][if seed % 2 == 1 { seed as usize % 3 } else { 0 }];
-        problem.course.durations.iter_mut().zip(lengths).for_each(|(own, part)| *own = fraction(1, part));
+        let lengths = [[16, 16], [16, 1 << 30], [1 << 30, 16]]
+            [if seed % 2 == 1 { seed as usize % 3 } else { 0 }];
+        problem
+            .course
+            .durations
+            .iter_mut()
+            .zip(lengths)
+            .for_each(|(own, part)| *own = fraction(1, part));
         if seed == 2 {
             problem.course.durations[0] = fraction(12, 1);
         }
         problem.limits.iter_mut().for_each(|limit| limit.bound /= fraction(8, 1));
         problem.test = if seed % 4 == 2 { Test::Always } else { Test::Finally };
-        let problem = if seed % 4 == 2 { problem.single(0, problem.limits[0].clone(), problem.test) } else { problem };
+        let problem = if seed % 4 == 2 {
+            problem.single(0, problem.limits[0].clone(), problem.test)
+        } else {
+            problem
+        };
         (effort(192, 70).enclose(&problem).unwrap(), problem)
     };
     let cases = Vec::from_iter((0..16).map(case));
     Spiteful::each(|spite| {
-        for ((seed, (truth, problem)), depth) in cases.iter().enumerate().flat_map(|case| [(case, 2), (case, 60)]) {
+        for ((seed, (truth, problem)), depth) in
+            cases.iter().enumerate().flat_map(|case| [(case, 2), (case, 60)])
+        {
             let enclose = match Method::of(problem) {
                 Method::Bands => bands::enclose::<Spiteful>,
                 Method::Convolution => convolution::enclose::<Spiteful>,
                 _ => visits::enclose::<Spiteful>,
             };
-            for (found, truth) in enclose(problem, &effort(Spiteful::BITS, depth)).unwrap().iter().zip(truth) {
-                assert!(found.low <= truth.high && truth.low <= found.high, "seed {seed}, {spite:?}, depth {depth}");
+            for (found, truth) in
+                enclose(problem, &effort(Spiteful::BITS, depth)).unwrap().iter().zip(truth)
+            {
+                assert!(
+                    found.low <= truth.high && truth.low <= found.high,
+                    "seed {seed}, {spite:?}, depth {depth}"
+                );
             }
         }
     });
@@ -107,10 +138,15 @@ fn bounds_hold_when_every_operation_errs_to_one_side() {
 fn overlap(problem: &Problem, [rough, fine]: [(u32, u32, u32); 2], seed: u64) {
     let [rough, fine] = [rough, fine].map(|(goal, depth, steps)| {
         let (rung, budget) = (Rung::for_goal(goal), &Budget::default());
-        Effort { wanted: &[0, 1, 2], rung, depth, steps, share: 1.0, budget }.enclose(problem).unwrap()
+        Effort { wanted: &[0, 1, 2], rung, depth, steps, share: 1.0, budget }
+            .enclose(problem)
+            .unwrap()
     });
     assert!(
-        rough.iter().zip(fine).all(|(rough, fine)| rough.low <= fine.high && fine.low <= rough.high),
+        rough
+            .iter()
+            .zip(fine)
+            .all(|(rough, fine)| rough.low <= fine.high && fine.low <= rough.high),
         "seed {seed}"
     );
 }
@@ -140,7 +176,11 @@ fn rough_payoffs_are_accounted_for() {
         let mut problem = problem(u64::from(seed % 4 == 0), rng);
         problem.course.durations.fill(fraction(1, 16));
         problem.test = if seed % 4 < 2 { Test::Finally } else { Test::Always };
-        let problem = if seed % 4 == 3 { problem.single(0, problem.limits[0].clone(), problem.test) } else { problem };
+        let problem = if seed % 4 == 3 {
+            problem.single(0, problem.limits[0].clone(), problem.test)
+        } else {
+            problem
+        };
         overlap(&with_long_ending(problem, rng), [(1, 34, 0), (38, 34, 0)], seed);
     }
 }
@@ -169,8 +209,16 @@ fn levels_and_horizons_that_are_left_out_are_accounted_for() {
         }
         problem.drifts[0] = [2, -1, -2].map(|drift| fraction(drift, 1)).into();
         match seed % 3 {
-            0 => overlap(&problem.single(0, problem.limits[0].clone(), Test::Always), [(38, 1, 0), (38, 30, 0)], seed),
-            1 => overlap(&problem.single(0, problem.limits[0].clone(), Test::Finally), [(38, 1, 0), (38, 30, 0)], seed),
+            0 => overlap(
+                &problem.single(0, problem.limits[0].clone(), Test::Always),
+                [(38, 1, 0), (38, 30, 0)],
+                seed,
+            ),
+            1 => overlap(
+                &problem.single(0, problem.limits[0].clone(), Test::Finally),
+                [(38, 1, 0), (38, 30, 0)],
+                seed,
+            ),
             _ => overlap(&problem, [(30, 1, 0), (30, 7, 0)], seed),
         }
     }

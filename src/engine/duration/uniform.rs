@@ -3,13 +3,13 @@
 use rug::Float;
 
 use super::Effort;
-use crate::budget::Stop;
+use crate::basics::budget::Stop;
+use crate::basics::number::Rational;
 use crate::engine::convert::to_rug;
 use crate::engine::interval::{Interval, up};
 use crate::engine::scalar::{Scalar, Upper};
-use crate::logic::duration::Problem;
-use crate::number::Rational;
-use crate::plan::Target;
+use crate::front::logic::duration::Problem;
+use crate::front::plan::Target;
 
 /// For each row, the rows that a step may lead to, with their probabilities.
 pub type Matrix<S> = [Vec<(usize, S)>];
@@ -32,11 +32,13 @@ pub struct Uniform<S> {
 impl<S: Scalar> Uniform<S> {
     pub fn new(problem: &Problem, effort: &Effort) -> Result<Uniform<S>, Stop> {
         let (course, last, precision) = (&problem.course, problem.last_phase(), effort.precision());
-        let nodes: Vec<u32> =
-            (0..course.len() as u32).filter(|node| course.nodes[*node as usize].phase <= last).collect();
+        let nodes: Vec<u32> = (0..course.len() as u32)
+            .filter(|node| course.nodes[*node as usize].phase <= last)
+            .collect();
         let mut positions = vec![usize::MAX; course.len()];
         nodes.iter().enumerate().for_each(|(row, node)| positions[*node as usize] = row);
-        let rates: Vec<Interval> = course.rates.iter().map(|rate| Interval::of_real(precision, rate)).collect();
+        let rates: Vec<Interval> =
+            course.rates.iter().map(|rate| Interval::of_real(precision, rate)).collect();
         let exit = |node: &u32| {
             course
                 .graph
@@ -46,7 +48,9 @@ impl<S: Scalar> Uniform<S> {
         };
         let exits: Vec<Interval> = nodes.iter().map(exit).collect();
         // A little above every exit rate, so that the chance of staying put has a small relative error.
-        let fastest = exits.iter().fold(Float::with_val(53, 1e-30), |most, exit| up(53, &exit.high).max(&most));
+        let fastest = exits
+            .iter()
+            .fold(Float::with_val(53, 1e-30), |most, exit| up(53, &exit.high).max(&most));
         let rate = Interval::of(precision, &up(53, &fastest * 1.001));
         let share = |part: &Interval| scalar::<S>(&(part / &rate), effort);
         let shares: Vec<Result<S, Stop>> = rates.iter().map(share).collect();
@@ -57,9 +61,17 @@ impl<S: Scalar> Uniform<S> {
             .collect();
         let ends = effort.whole_plan(&course.plan_from(last + 1, &ends))?;
         let payoffs = ends.iter().map(|end| S::from_float(&end.low, effort.bits())).collect();
-        let payoff_error = ends.iter().fold(S::tiny(), |most, end| most.max(&Upper::of(&end.width())));
+        let payoff_error =
+            ends.iter().fold(S::tiny(), |most, end| most.max(&Upper::of(&end.width())));
 
-        let mut uniform = Uniform { rate: rate.clone(), nodes, positions, rows: Vec::new(), payoffs, payoff_error };
+        let mut uniform = Uniform {
+            rate: rate.clone(),
+            nodes,
+            positions,
+            rows: Vec::new(),
+            payoffs,
+            payoff_error,
+        };
         for (own, exit) in exits.iter().enumerate() {
             let mut row = vec![(own, share(&(&rate - exit))?)];
             for edge in course.graph.row(uniform.nodes[own]) {
@@ -89,7 +101,11 @@ impl<S: Scalar> Uniform<S> {
 
     /// The drift of a sum in each row.
     pub fn drifts(&self, problem: &Problem, sum: usize) -> Vec<Rational> {
-        self.nodes.iter().map(|node| problem.drift(sum, *node).clone()).chain([Rational::default()]).collect()
+        self.nodes
+            .iter()
+            .map(|node| problem.drift(sum, *node).clone())
+            .chain([Rational::default()])
+            .collect()
     }
 
     /// The most terms in a row.
@@ -109,7 +125,9 @@ impl<S: Scalar> Uniform<S> {
 
 /// Within a unit and `tiny` of every point of a narrow interval.
 pub fn scalar<S: Scalar>(value: &Interval, effort: &Effort) -> Result<S, Stop> {
-    match value.width() << (effort.bits().max(128) + 24) <= value.low || value.high <= *S::tiny().float() {
+    match value.width() << (effort.bits().max(128) + 24) <= value.low
+        || value.high <= *S::tiny().float()
+    {
         true => Ok(S::from_float(&value.low, effort.bits())),
         false => Err(Stop::unable("a rate is not known closely enough for this arithmetic")),
     }
@@ -121,7 +139,11 @@ pub fn fraction<S: Scalar>(value: &Rational, effort: &Effort) -> S {
 }
 
 /// The Poisson probabilities of 0 to `last` events, each within a unit and `tiny`.
-pub fn poisson_weights<S: Scalar>(mean: &Interval, last: usize, effort: &Effort) -> Result<Vec<S>, Stop> {
+pub fn poisson_weights<S: Scalar>(
+    mean: &Interval,
+    last: usize,
+    effort: &Effort,
+) -> Result<Vec<S>, Stop> {
     let mut weight = (-mean).exp();
     let next = |count: usize| {
         let own = scalar(&weight, effort);

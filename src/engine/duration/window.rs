@@ -3,7 +3,7 @@
 use std::ops::RangeInclusive;
 
 use super::grid::Rounding;
-use crate::logic::duration::Condition;
+use crate::front::logic::duration::Condition;
 
 /// A condition on the slacks of a cell.
 pub struct Gate<'a> {
@@ -19,8 +19,10 @@ impl Gate<'_> {
     fn failing(&self, slack: impl Fn(usize) -> i64, length: usize) -> usize {
         let last = self.axes.len() - 1;
         let holds = |on_last: bool| {
-            let on_axis = |axis: usize| if axis == last { on_last } else { slack(axis) >= self.least[axis] };
-            self.condition.holds(&|sum| self.axes.iter().position(|axis| axis.0 == sum).is_some_and(on_axis))
+            let on_axis =
+                |axis: usize| if axis == last { on_last } else { slack(axis) >= self.least[axis] };
+            self.condition
+                .holds(&|sum| self.axes.iter().position(|axis| axis.0 == sum).is_some_and(on_axis))
         };
         match (holds(false), holds(true)) {
             (true, _) => 0,
@@ -48,7 +50,8 @@ impl Window {
         for (mut index, line) in values.chunks_mut(length(&self.0[last])).enumerate() {
             slack[last] = *self.0[last].start();
             for (slack, range) in slack[..last].iter_mut().zip(&self.0).rev() {
-                (*slack, index) = (range.start() + (index % length(range)) as i64, index / length(range));
+                (*slack, index) =
+                    (range.start() + (index % length(range)) as i64, index / length(range));
             }
             visit(line, &slack);
         }
@@ -79,12 +82,17 @@ impl Window {
             for (row, shift, chance) in moves {
                 let index = later.0[..last].iter().enumerate().fold(0, |index, (axis, range)| {
                     index * length(range)
-                        + ((slack[axis] - shift[axis]).clamp(*range.start(), *range.end()) - range.start()) as usize
+                        + ((slack[axis] - shift[axis]).clamp(*range.start(), *range.end())
+                            - range.start()) as usize
                 });
-                let skipped = guard.map_or(0, |gate| gate.failing(|axis| slack[axis] - shift[axis].max(0), line.len()));
-                let (line, source) = (&mut line[skipped..], &values[*row][index * width..][..width]);
+                let skipped = guard.map_or(0, |gate| {
+                    gate.failing(|axis| slack[axis] - shift[axis].max(0), line.len())
+                });
+                let (line, source) =
+                    (&mut line[skipped..], &values[*row][index * width..][..width]);
                 let first = slack[last] + skipped as i64 - shift[last] - later.0[last].start();
-                let (before, rest) = line.split_at_mut((-first).clamp(0, line.len() as i64) as usize);
+                let (before, rest) =
+                    line.split_at_mut((-first).clamp(0, line.len() as i64) as usize);
                 let inner = &source[first.clamp(0, width as i64) as usize..];
                 let (within, after) = rest.split_at_mut(inner.len().min(rest.len()));
                 before.iter_mut().for_each(|value| *value += chance * source[0]);

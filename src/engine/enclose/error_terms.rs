@@ -4,12 +4,12 @@ use fastrand::Rng;
 
 use super::tests::{REFERENCE, attempt, holds, random_graph, random_rates, real};
 use super::*;
+use crate::basics::graph::{Edge, Graph};
+use crate::basics::number::Weights;
 use crate::engine::linear::{Accuracy, Transient};
 use crate::engine::scalar::{Scalar, Spiteful};
 use crate::engine::transient::{Request, Uniformized, evolve_nearby};
-use crate::graph::{Edge, Graph};
-use crate::number::Weights;
-use crate::plan::{Phase, Ports, Recurrent};
+use crate::front::plan::{Phase, Ports, Recurrent};
 
 fn context(bits: u32, goal: i32, budget: &Budget) -> Context<'_> {
     let (tolerance, rounding_allowance) = (Upper::power_of_two(-goal), Upper::power_of_two(-8));
@@ -19,7 +19,8 @@ fn context(bits: u32, goal: i32, budget: &Budget) -> Context<'_> {
 /// Each edge is a packed target and the index of a rate.
 fn graph(rows: &[&[(u32, u32)]]) -> Graph {
     let mut graph = Graph::default();
-    rows.iter().for_each(|row| graph.push_row(row.iter().map(|&(target, rate)| Edge { target, rate })));
+    rows.iter()
+        .for_each(|row| graph.push_row(row.iter().map(|&(target, rate)| Edge { target, rate })));
     graph
 }
 
@@ -31,23 +32,41 @@ fn coarse_truncations_and_early_stops_are_accounted_for() {
     for seed in 0..150 {
         let mut rng = Rng::with_seed(seed);
         let size = rng.u32(1..6);
-        let graph = random_graph(&mut rng, size, |rng| (rng.u8(..4) == 0).then_some(Target::Reject));
-        let (rates, durations) =
-            (random_rates(&mut rng, false), [real(["1/3", "5", "60", "700", "1e5"][rng.usize(..5)])]);
+        let graph =
+            random_graph(&mut rng, size, |rng| (rng.u8(..4) == 0).then_some(Target::Reject));
+        let (rates, durations) = (
+            random_rates(&mut rng, false),
+            [real(["1/3", "5", "60", "700", "1e5"][rng.usize(..5)])],
+        );
         let fastest = rates.iter().max_by(|a, b| a.compare(b).unwrap()).unwrap();
         let rates: Vec<Real> = rates.iter().map(|rate| rate.div(fastest).unwrap()).collect();
-        let inputs: Vec<Vec<f64>> =
-            (0..2).map(|_| (0..size).map(|_| [0.0, 1.0, 0.001, 64.0][rng.usize(..4)]).collect()).collect();
+        let inputs: Vec<Vec<f64>> = (0..2)
+            .map(|_| (0..size).map(|_| [0.0, 1.0, 0.001, 64.0][rng.usize(..4)]).collect())
+            .collect();
         let (kind, slack) = (rng.u8(1..4), rng.i32(-12..0));
         let evolve = |context: &Context, negligible: i32| {
             let [last, inflow] = [0, 1].map(|index| {
-                inputs[index].iter().map(|value| Float::with_val(context.bits, value)).collect::<Vec<_>>()
+                inputs[index]
+                    .iter()
+                    .map(|value| Float::with_val(context.bits, value))
+                    .collect::<Vec<_>>()
             });
-            let (last, inflow) = ((kind & 1 != 0).then_some(&last[..]), (kind & 2 != 0).then_some(&inflow[..]));
-            let matrix = Uniformized::<Float>::new(&graph, &Float::from_reals(&rates, 300).unwrap(), context).unwrap();
+            let (last, inflow) =
+                ((kind & 1 != 0).then_some(&last[..]), (kind & 2 != 0).then_some(&inflow[..]));
+            let matrix = Uniformized::<Float>::new(
+                &graph,
+                &Float::from_reals(&rates, 300).unwrap(),
+                context,
+            )
+            .unwrap();
             matrix
                 .evolve(
-                    &Request { last, inflow, watch: None, negligible: &Upper::power_of_two(negligible) },
+                    &Request {
+                        last,
+                        inflow,
+                        watch: None,
+                        negligible: &Upper::power_of_two(negligible),
+                    },
                     &durations,
                 )
                 .unwrap()
@@ -56,7 +75,10 @@ fn coarse_truncations_and_early_stops_are_accounted_for() {
         let (found, truth) = (evolve(&coarse, slack), evolve(&fine, -150));
         for node in 0..size as usize {
             let (found, truth) = (found.interval(node), truth.interval(node));
-            assert!(found.low <= truth.high && truth.low <= found.high, "seed {seed}: {found:?} misses {truth:?}");
+            assert!(
+                found.low <= truth.high && truth.low <= found.high,
+                "seed {seed}: {found:?} misses {truth:?}"
+            );
         }
     }
 }
@@ -64,7 +86,8 @@ fn coarse_truncations_and_early_stops_are_accounted_for() {
 /// Two queues, whose runs stay near the empty corner. `leave` is where a run goes from the far end of the first.
 fn queues(side: u32, leave: Target, rng: &mut Rng) -> Graph {
     let (mut graph, goal) = (Graph::default(), rng.u32(3..8));
-    for (first, second) in (0..side).flat_map(|first| (0..side).map(move |second| (first, second))) {
+    for (first, second) in (0..side).flat_map(|first| (0..side).map(move |second| (first, second)))
+    {
         let node = first * side + second;
         let moves = [
             (first + 1 < side, node + side, 0),
@@ -72,7 +95,9 @@ fn queues(side: u32, leave: Target, rng: &mut Rng) -> Graph {
             (second > 0, node.wrapping_sub(1), 2),
             (first == goal, leave.pack(), 0),
         ];
-        let mut row = Vec::from_iter(moves.iter().filter(|own| own.0).map(|&(_, target, rate)| Edge { target, rate }));
+        let mut row = Vec::from_iter(
+            moves.iter().filter(|own| own.0).map(|&(_, target, rate)| Edge { target, rate }),
+        );
         row.sort_unstable();
         graph.push_row(row);
     }
@@ -85,17 +110,28 @@ fn far_nodes_are_accounted_for() {
     for seed in 0..24 {
         let mut rng = Rng::with_seed(seed);
         let graph = queues(70, Target::Reject, &mut rng);
-        let rates = f64::precisely(&real("1/3"), 0).map(|rate| [1, rng.u32(6..40), 30].map(|by| rate.clone() * by));
+        let rates = f64::precisely(&real("1/3"), 0)
+            .map(|rate| [1, rng.u32(6..40), 30].map(|by| rate.clone() * by));
         // What a run is worth grows fast with its distance, so that leaving matters.
-        let worth = Vec::from_iter((0..70 * 70).map(|node| 1.5f64.powi((node / 70 + node % 70).min(12))));
-        let (last, inflow) = ((seed % 3 != 0).then_some(&worth[..]), (seed % 3 != 1).then_some(&worth[..]));
-        let request = Request { last, inflow, watch: Some(&[0, 71]), negligible: &Upper::power_of_two(-80) };
+        let worth =
+            Vec::from_iter((0..70 * 70).map(|node| 1.5f64.powi((node / 70 + node % 70).min(12))));
+        let (last, inflow) =
+            ((seed % 3 != 0).then_some(&worth[..]), (seed % 3 != 1).then_some(&worth[..]));
+        let request =
+            Request { last, inflow, watch: Some(&[0, 71]), negligible: &Upper::power_of_two(-80) };
         let (rates, durations) = (rates.unwrap(), [real("20"), real("3")]);
         let [coarse, fine] = [rng.i32(1..8), 40].map(|goal| context(0, goal, &budget));
-        let truth = Uniformized::new(&graph, &rates, &fine).unwrap().evolve(&request, &durations).unwrap();
-        let Some(found) = evolve_nearby(&graph, &rates, &coarse, &request, &durations).unwrap() else { continue };
+        let truth =
+            Uniformized::new(&graph, &rates, &fine).unwrap().evolve(&request, &durations).unwrap();
+        let Some(found) = evolve_nearby(&graph, &rates, &coarse, &request, &durations).unwrap()
+        else {
+            continue;
+        };
         for (found, truth) in found.results.iter().zip(&truth) {
-            assert!((0..2).all(|at| holds(&found.interval(at), &truth.interval(at))), "seed {seed}");
+            assert!(
+                (0..2).all(|at| holds(&found.interval(at), &truth.interval(at))),
+                "seed {seed}"
+            );
             shortened += usize::from(found.values[0] < truth.values[0] * (1.0 - 1e-10));
         }
     }
@@ -106,11 +142,20 @@ fn far_nodes_are_accounted_for() {
 fn a_long_row_rounds_once_for_each_entry() {
     let (budget, graph) = (Budget::default(), graph(&[&[(1, 0); 40], &[(0, 0); 40]]));
     Spiteful::each(|spite| {
-        let (context, ones) = (context(Spiteful::BITS, 60, &budget), vec![Spiteful::from_f64(1.0, 0); 2]);
+        let (context, ones) =
+            (context(Spiteful::BITS, 60, &budget), vec![Spiteful::from_f64(1.0, 0); 2]);
         let matrix = Uniformized::new(&graph, &[Float::with_val(160, 1)], &context).unwrap();
-        let request = Request { last: Some(&ones), inflow: None, watch: None, negligible: &Upper::power_of_two(-70) };
+        let request = Request {
+            last: Some(&ones),
+            inflow: None,
+            watch: None,
+            negligible: &Upper::power_of_two(-70),
+        };
         assert!(
-            holds(&matrix.evolve(&request, &[real("1")]).unwrap()[0].interval(0), &Interval::of(2, 1)),
+            holds(
+                &matrix.evolve(&request, &[real("1")]).unwrap()[0].interval(0),
+                &Interval::of(2, 1)
+            ),
             "{spite:?}"
         );
     });
@@ -126,26 +171,40 @@ fn a_sum_of_two_passes_has_the_errors_of_both() {
         matrix.evolve(&request, &[real("1e5")]).unwrap().remove(0).absolute
     };
     let tiny = Some(&[1e-20][..]);
-    assert!(*error(tiny, tiny).float() >= error(tiny, None).float().clone() + error(None, tiny).float());
+    assert!(
+        *error(tiny, tiny).float() >= error(tiny, None).float().clone() + error(None, tiny).float()
+    );
 }
 
 /// A rate of 1 stands for any within a unit, while the residuals here are computed as exactly 0.
 #[test]
 fn an_exact_residual_leaves_the_error_of_the_rates() {
-    let (budget, true_rate) = (Budget::default(), Interval::of(100, &(Float::with_val(100, 1) + 2f64.powi(-53))));
+    let (budget, true_rate) =
+        (Budget::default(), Interval::of(100, &(Float::with_val(100, 1) + 2f64.powi(-53))));
     let (context, one) = (context(0, 70, &budget), Interval::of(100, 1));
     let (open, closed) = (graph(&[&[(Target::Reject.pack(), 0)]]), graph(&[&[(1, 0)], &[(0, 1)]]));
     let accuracy = Accuracy { absolute: &Upper::zero(), relative: &context.tolerance, watch: &[0] };
-    let solution = Transient::new(&System::new(&open, &[1.0], &context)).solve(&[1.0], &accuracy).unwrap();
+    let solution =
+        Transient::new(&System::new(&open, &[1.0], &context)).solve(&[1.0], &accuracy).unwrap();
     assert!(holds(&solution.interval(0), &(&one / &true_rate)));
-    let (average, _) = System::new(&closed, &[1.0; 2], &context).average(&[1.0, 0.0], &context.tolerance).unwrap();
+    let (average, _) =
+        System::new(&closed, &[1.0; 2], &context).average(&[1.0, 0.0], &context.tolerance).unwrap();
     assert!(holds(&average, &(&one / &(&one + &true_rate))));
 }
 
-fn restarting(rates: &[&str], graph: Arc<Graph>, duration: &str, onward: Vec<Target>, restarts: u32) -> Plan {
-    let phases = vec![Phase { duration: Some(real(duration)), graph, onward, earning: None, payoff: None }];
-    let (rates, starts) =
-        (Arc::new(rates.iter().map(|rate| real(rate)).collect()), vec![Target::Node(0), Target::Node(1)]);
+fn restarting(
+    rates: &[&str],
+    graph: Arc<Graph>,
+    duration: &str,
+    onward: Vec<Target>,
+    restarts: u32,
+) -> Plan {
+    let phases =
+        vec![Phase { duration: Some(real(duration)), graph, onward, earning: None, payoff: None }];
+    let (rates, starts) = (
+        Arc::new(rates.iter().map(|rate| real(rate)).collect()),
+        vec![Target::Node(0), Target::Node(1)],
+    );
     Plan { rates, phases, ports: Ports::Restarts((0..restarts).collect()), starts }
 }
 
@@ -153,28 +212,43 @@ fn restarting(rates: &[&str], graph: Arc<Graph>, duration: &str, onward: Vec<Tar
 fn a_rough_fixed_point_of_restarts_is_accounted_for() {
     for seed in 0..4 {
         let exit = |rng: &mut Rng| [Target::Accept, Target::Reject].get(rng.usize(..4)).copied();
-        let (graph, onward) = (random_graph(&mut Rng::with_seed(seed), 40, exit), (0..40).rev().map(Target::Port));
-        let plan = restarting(&["1/3", "2/7", "5/3", "1/70", "11/10"], graph, "1/2", onward.collect(), 40);
-        let [rough, fine] = [1, 38].map(|goal| attempt(&plan, Rung::for_goal(goal), InstructionSet::best()).unwrap());
+        let (graph, onward) =
+            (random_graph(&mut Rng::with_seed(seed), 40, exit), (0..40).rev().map(Target::Port));
+        let plan =
+            restarting(&["1/3", "2/7", "5/3", "1/70", "11/10"], graph, "1/2", onward.collect(), 40);
+        let [rough, fine] = [1, 38]
+            .map(|goal| attempt(&plan, Rung::for_goal(goal), InstructionSet::best()).unwrap());
         assert!(holds(&rough[0], &fine[0]) && holds(&rough[1], &fine[1]), "seed {seed}");
     }
 }
 
 fn assert_holds_under_spite(plan: &Plan) {
-    let (budget, truth) = (&Budget::default(), attempt(plan, REFERENCE, InstructionSet::best()).unwrap());
+    let (budget, truth) =
+        (&Budget::default(), attempt(plan, REFERENCE, InstructionSet::best()).unwrap());
     Spiteful::each(|spite| {
         let rung = Rung { arithmetic: Arithmetic::Multiple(Spiteful::BITS), goal: 20 };
-        let attempt = Attempt { plan, wanted: &[0], rung, instructions: InstructionSet::best(), budget };
-        assert!(holds(&attempt.run::<Spiteful>(Spiteful::BITS, 4, &[]).unwrap()[0].at(0), &truth[0]), "{spite:?}");
+        let attempt =
+            Attempt { plan, wanted: &[0], rung, instructions: InstructionSet::best(), budget };
+        assert!(
+            holds(&attempt.run::<Spiteful>(Spiteful::BITS, 4, &[]).unwrap()[0].at(0), &truth[0]),
+            "{spite:?}"
+        );
     });
 }
 
 /// All that a round earns is lost to underflow, a little in each of many steps.
 #[test]
 fn underflow_in_each_round_is_accounted_for() {
-    let graph = graph(&[&[(1, 0), (Target::Accept.pack(), 1)], &[(0, 0), (Target::Reject.pack(), 2)]]);
+    let graph =
+        graph(&[&[(1, 0), (Target::Accept.pack(), 1)], &[(0, 0), (Target::Reject.pack(), 2)]]);
     let rates = ["1e6", "1e-9", "1e3"];
-    assert_holds_under_spite(&restarting(&rates, Arc::new(graph), "1/1000", vec![Target::Port(0); 2], 1));
+    assert_holds_under_spite(&restarting(
+        &rates,
+        Arc::new(graph),
+        "1/1000",
+        vec![Target::Port(0); 2],
+        1,
+    ));
 }
 
 /// A slow rate times a small average underflows, though over a long time it comes to nearly that average.
@@ -183,6 +257,12 @@ fn underflow_on_the_way_to_a_port_is_accounted_for() {
     let exit = &[(Target::Port(0).pack(), 0)][..];
     let earning = Weights { values: vec![real("0"), real("1e-6")], indices: vec![0, 1] };
     let class = Recurrent { graph: Arc::new(graph(&[&[(1, 1)], &[(0, 1)]])), earning };
-    let plan = restarting(&["1e-9", "1"], Arc::new(graph(&[exit, exit])), "1e9", vec![Target::Reject; 2], 0);
+    let plan = restarting(
+        &["1e-9", "1"],
+        Arc::new(graph(&[exit, exit])),
+        "1e9",
+        vec![Target::Reject; 2],
+        0,
+    );
     assert_holds_under_spite(&Plan { ports: Ports::Averages(vec![class]), ..plan });
 }

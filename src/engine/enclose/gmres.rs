@@ -1,8 +1,8 @@
 //! One cycle of flexible GMRES, for an operator that is known only by its action. Its result is a guess, checked by the caller.
 
-use crate::budget::Stop;
+use crate::basics::budget::Stop;
+use crate::basics::memory;
 use crate::engine::scalar::{Scalar, Upper, magnitude};
-use crate::memory;
 
 /// Picks a direction whose image should be near the given vector, and returns the image and the direction.
 pub type Operator<'a, S> = dyn FnMut(&[S]) -> Result<(Vec<S>, Vec<S>), Stop> + 'a;
@@ -16,15 +16,20 @@ pub fn solve<S: Scalar>(
     bits: u32,
 ) -> Result<Vec<S>, Stop> {
     let zero = S::zero(bits);
-    let dot = |a: &[S], b: &[S]| a.iter().zip(b).fold(zero.clone(), |sum, (a, b)| sum.plus(&a.times(b)));
-    let length = |a: &[S]| S::from_float(&rug::Float::with_val(bits.max(128), dot(a, a).to_float().sqrt_ref()), bits);
+    let dot =
+        |a: &[S], b: &[S]| a.iter().zip(b).fold(zero.clone(), |sum, (a, b)| sum.plus(&a.times(b)));
+    let length = |a: &[S]| {
+        S::from_float(&rug::Float::with_val(bits.max(128), dot(a, a).to_float().sqrt_ref()), bits)
+    };
     let divided = |a: &[S], by: &S| a.iter().map(|a| a.over(by)).collect::<Vec<S>>();
-    let add_multiple =
-        |sum: &mut [S], factor: &S, a: &[S]| sum.iter_mut().zip(a).for_each(|(sum, a)| sum.add_product(factor, a));
+    let add_multiple = |sum: &mut [S], factor: &S, a: &[S]| {
+        sum.iter_mut().zip(a).for_each(|(sum, a)| sum.add_product(factor, a))
+    };
     let mut solution = vec![zero.clone(); rhs.len()];
     let Some(exponent) = magnitude(rhs, bits)?.to_float().get_exp() else { return Ok(solution) };
     let rhs: Vec<S> = rhs.iter().map(|value| value.scaled(-exponent)).collect();
-    let aim = (aim.clone() * &Upper::power_of_two(-exponent)).max(&(Upper::of(&length(&rhs)) * &S::unit(bits) * 64));
+    let aim = (aim.clone() * &Upper::power_of_two(-exponent))
+        .max(&(Upper::of(&length(&rhs)) * &S::unit(bits) * 64));
     memory::require(
         2 * depth.min(rhs.len()) * rhs.len() * (size_of::<S>() + bits as usize / 8),
         "solve for the clock resets",
@@ -70,6 +75,8 @@ pub fn solve<S: Scalar>(
     }
     Ok(solution
         .iter()
-        .map(|value| Some(value.scaled(exponent)).filter(S::is_tame).unwrap_or_else(|| zero.clone()))
+        .map(|value| {
+            Some(value.scaled(exponent)).filter(S::is_tame).unwrap_or_else(|| zero.clone())
+        })
         .collect())
 }

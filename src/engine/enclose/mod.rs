@@ -17,13 +17,15 @@ use rug::Float;
 use self::pass::{Aim, Pass};
 use self::witness::Witnessed;
 pub use self::witness::{Guess, Witness};
+use super::context::Context;
+use super::instructions::InstructionSet;
 use super::interval::Interval;
 use super::linear::System;
 use super::scalar::{Approx, DoubleDouble, Upper};
-use super::transient::{InstructionSet, Stepping};
-use crate::budget::{Budget, Stop};
-use crate::number::Real;
-use crate::plan::{Plan, Target};
+use super::transient::Stepping;
+use crate::basics::budget::{Budget, Stop};
+use crate::basics::number::Real;
+use crate::front::plan::{Plan, Target};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Arithmetic {
@@ -72,24 +74,6 @@ impl std::fmt::Display for Arithmetic {
     }
 }
 
-/// What every part of an attempt shares.
-pub struct Context<'a> {
-    /// The precision, if the arithmetic is MPFR.
-    pub bits: u32,
-    /// The relative error that one part of the work may leave.
-    pub tolerance: Upper,
-    /// With more relative rounding error than this in sight, the attempt is not worth making.
-    pub rounding_allowance: Upper,
-    pub instructions: InstructionSet,
-    pub budget: &'a Budget,
-}
-
-impl Context<'_> {
-    pub fn scalar_bytes<S>(&self) -> usize {
-        size_of::<S>() + if self.bits > 0 { self.bits as usize / 8 + 24 } else { 0 }
-    }
-}
-
 /// Bounds for each start of a plan.
 pub trait Bounds: Send + Sync {
     fn at(&self, start: usize) -> Interval;
@@ -126,14 +110,29 @@ impl Attempt<'_> {
     }
 
     /// Truncations are absolute and the goal is relative, so a pass guesses the values' size, and is repeated if they are smaller.
-    fn run<S: Stepping>(&self, bits: u32, least_bits: u32, durations: &[Real]) -> Result<Vec<Box<dyn Bounds>>, Stop> {
+    fn run<S: Stepping>(
+        &self,
+        bits: u32,
+        least_bits: u32,
+        durations: &[Real],
+    ) -> Result<Vec<Box<dyn Bounds>>, Stop> {
         let plan = self.plan;
         let parts = 2 * plan.phases.len() as u64 + 4;
-        let tolerance = Upper::power_of_two(-(self.rung.goal as i32)).over(&Float::with_val(64, parts));
+        let tolerance =
+            Upper::power_of_two(-(self.rung.goal as i32)).over(&Float::with_val(64, parts));
         let rounding_allowance = Upper::power_of_two(-(least_bits as i32));
-        let context =
-            Context { bits, tolerance, rounding_allowance, instructions: self.instructions, budget: self.budget };
-        let precise = plan.rates.iter().map(|rate| S::precisely(rate, bits)).collect::<Result<Vec<_>, _>>()?;
+        let context = Context {
+            bits,
+            tolerance,
+            rounding_allowance,
+            instructions: self.instructions,
+            budget: self.budget,
+        };
+        let precise = plan
+            .rates
+            .iter()
+            .map(|rate| S::precisely(rate, bits))
+            .collect::<Result<Vec<_>, _>>()?;
         let rates: Vec<S> = precise.iter().map(|rate| S::from_float(rate, bits)).collect();
         let unbounded = plan
             .phases
@@ -141,15 +140,21 @@ impl Attempt<'_> {
             .filter(|phase| phase.duration.is_none())
             .map(|phase| System::new(&phase.graph, &rates, &context));
         let mut pass = Pass::new(plan, &rates, &precise, unbounded.as_ref(), &context);
-        let is_open = |start: &usize| matches!(plan.starts[*start], Target::Node(_) | Target::Port(_));
+        let is_open =
+            |start: &usize| matches!(plan.starts[*start], Target::Node(_) | Target::Port(_));
         let wanted: Vec<usize> = self.wanted.iter().copied().filter(is_open).collect();
         let mut size = Upper::power_of_two(-8);
         loop {
             let aim = Aim { absolute: size.clone() * &context.tolerance, wanted: &wanted };
             let results = pass.solve(&aim, durations)?;
             let least = |result: &Approx<S>| {
-                let least = wanted.iter().map(|start| &result.values[*start]).reduce(|a, b| if b < a { b } else { a });
-                least.map(Upper::of).filter(|least| result.absolute > least.clone() * &context.tolerance * (parts / 2))
+                let least = wanted
+                    .iter()
+                    .map(|start| &result.values[*start])
+                    .reduce(|a, b| if b < a { b } else { a });
+                least.map(Upper::of).filter(|least| {
+                    result.absolute > least.clone() * &context.tolerance * (parts / 2)
+                })
             };
             let short = results
                 .iter()
@@ -168,10 +173,13 @@ impl Attempt<'_> {
                     // Far smaller tails can be slow, so they wait until the ladder has asked more than once.
                     let may_go_deep = is_seen && self.rung.goal >= 256;
                     let is_allowed = |smaller: &Upper| {
-                        *smaller < size && (may_go_deep || smaller.ln() > -32.0 * f64::from(self.rung.goal))
+                        *smaller < size
+                            && (may_go_deep || smaller.ln() > -32.0 * f64::from(self.rung.goal))
                     };
                     let is_found = least > *error;
-                    if let Some(smaller) = direct.into_iter().chain((!is_found).then_some(squared)).find(is_allowed) {
+                    if let Some(smaller) =
+                        direct.into_iter().chain((!is_found).then_some(squared)).find(is_allowed)
+                    {
                         size = smaller;
                         continue;
                     }
@@ -179,7 +187,9 @@ impl Attempt<'_> {
                 _ => {}
             }
             let witness = Arc::new(pass.into_witness());
-            let bounds = |values| Box::new(Witnessed { values, witness: witness.clone() }) as Box<dyn Bounds>;
+            let bounds = |values| {
+                Box::new(Witnessed { values, witness: witness.clone() }) as Box<dyn Bounds>
+            };
             return Ok(results.into_iter().map(bounds).collect());
         }
     }

@@ -2,13 +2,14 @@
 
 use std::sync::OnceLock;
 
-use super::{Context, Witness, restarts};
-use crate::budget::Stop;
+use super::{Witness, restarts};
+use crate::basics::budget::Stop;
+use crate::basics::number::{Real, Weights};
+use crate::engine::context::Context;
 use crate::engine::linear::{Accuracy, System, Transient};
 use crate::engine::scalar::{Approx, Scalar, Upper};
 use crate::engine::transient::{Request, Stepping, Uniformized, evolve_nearby};
-use crate::number::{Real, Weights};
-use crate::plan::{Phase, Plan, Ports, Recurrent, Target};
+use crate::front::plan::{Phase, Plan, Ports, Recurrent, Target};
 
 /// The accuracy that a pass aims at.
 pub struct Aim<'a> {
@@ -60,8 +61,18 @@ impl<'a, S: Stepping> Pass<'a, S> {
         unbounded: Option<&'a System<'a, S>>,
         context: &'a Context<'a>,
     ) -> Self {
-        let (timed, unbounded) = (plan.phases.iter().map(|_| OnceLock::new()).collect(), unbounded.map(Transient::new));
-        Pass { plan, context, rates, precise, timed, unbounded, averages: None, witness: Witness::default() }
+        let (timed, unbounded) =
+            (plan.phases.iter().map(|_| OnceLock::new()).collect(), unbounded.map(Transient::new));
+        Pass {
+            plan,
+            context,
+            rates,
+            precise,
+            timed,
+            unbounded,
+            averages: None,
+            witness: Witness::default(),
+        }
     }
 
     pub fn matrix(&self, phase: usize) -> Result<&Uniformized<'a, S>, Stop> {
@@ -75,16 +86,21 @@ impl<'a, S: Stepping> Pass<'a, S> {
         let ports = match &plan.ports {
             Ports::None => Approx::exact(Vec::new()),
             Ports::Restarts(nodes) => restarts::solve(self, nodes, &aim.absolute)?,
-            Ports::Averages(classes) => self.averages.take().map_or_else(|| self.average(classes), Ok)?,
+            Ports::Averages(classes) => {
+                self.averages.take().map_or_else(|| self.average(classes), Ok)?
+            }
         };
         let node = |start: &Target| if let Target::Node(node) = start { Some(*node) } else { None };
         let nodes: Vec<u32> = plan.starts.iter().filter_map(node).collect();
-        let wanted: Vec<u32> = aim.wanted.iter().filter_map(|start| node(&plan.starts[*start])).collect();
+        let wanted: Vec<u32> =
+            aim.wanted.iter().filter_map(|start| node(&plan.starts[*start])).collect();
         let exits = Exits { ports: &ports, accept: true };
         let place = |result: Approx<S>| {
             let mut inner = result.values.into_iter();
             let value = |start: &Target| {
-                node(start).and_then(|_| inner.next()).unwrap_or_else(|| exits.value(*start, &[], bits))
+                node(start)
+                    .and_then(|_| inner.next())
+                    .unwrap_or_else(|| exits.value(*start, &[], bits))
             };
             Approx { values: plan.starts.iter().map(value).collect(), ..result }
         };
@@ -111,7 +127,8 @@ impl<'a, S: Stepping> Pass<'a, S> {
             let (bounds, bias) = System::new(&class.graph, self.rates, self.context)
                 .average(&spread(&class.earning, bits)?, &self.context.tolerance)?;
             self.witness.biases.push(bias);
-            let (low, width) = (bounds.low.clone().max(&rug::Float::new(1)), Upper::of(&bounds.width()));
+            let (low, width) =
+                (bounds.low.clone().max(&rug::Float::new(1)), Upper::of(&bounds.width()));
             averages.values.push(S::from_float(&((bounds.high + &low) >> 1u32), bits));
             if *(width.clone() * 16).float() < low {
                 averages.relative = averages.relative.max(&width.over(&(low << 1u32)));
@@ -124,25 +141,38 @@ impl<'a, S: Stepping> Pass<'a, S> {
     }
 
     /// The values at the watched nodes of the first phase, with errors that cover those of the ports.
-    pub fn backwards(&mut self, exits: &Exits<S>, watch: &Watch, absolute: &Upper) -> Result<Vec<Approx<S>>, Stop> {
+    pub fn backwards(
+        &mut self,
+        exits: &Exits<S>,
+        watch: &Watch,
+        absolute: &Upper,
+    ) -> Result<Vec<Approx<S>>, Stop> {
         let bits = self.context.bits;
         let mut results = vec![Approx { values: Vec::new(), ..exits.ports.clone() }];
         for (index, phase) in self.plan.phases.iter().enumerate().rev() {
             let later = results.remove(0);
-            let (inflow, last) = (self.inflow(phase, exits)?, self.last(phase, exits, &later.values)?);
+            let (inflow, last) =
+                (self.inflow(phase, exits)?, self.last(phase, exits, &later.values)?);
             results = match (&phase.duration, &mut self.unbounded) {
                 (None, Some(solver)) => {
-                    let (zero, wanted) = (Upper::zero(), if index == 0 { watch.wanted } else { &[] });
+                    let (zero, wanted) =
+                        (Upper::zero(), if index == 0 { watch.wanted } else { &[] });
                     let accuracy = Accuracy {
                         absolute: if wanted.is_empty() { absolute } else { &zero },
                         relative: &self.context.tolerance,
                         watch: wanted,
                     };
-                    let mut result =
-                        solver.solve(&inflow.unwrap_or_else(|| vec![S::zero(bits); phase.graph.len()]), &accuracy)?;
+                    let mut result = solver.solve(
+                        &inflow.unwrap_or_else(|| vec![S::zero(bits); phase.graph.len()]),
+                        &accuracy,
+                    )?;
                     self.witness.solution.clone_from(&result.values);
                     if index == 0 {
-                        result.values = watch.nodes.iter().map(|node| result.values[*node as usize].clone()).collect();
+                        result.values = watch
+                            .nodes
+                            .iter()
+                            .map(|node| result.values[*node as usize].clone())
+                            .collect();
                     }
                     vec![result]
                 }
@@ -156,11 +186,18 @@ impl<'a, S: Stepping> Pass<'a, S> {
                         negligible: &negligible,
                     };
                     let is_own = index > 0 || watch.durations.is_empty();
-                    let durations = if is_own { phase.duration.as_slice() } else { watch.durations };
+                    let durations =
+                        if is_own { phase.duration.as_slice() } else { watch.durations };
                     // Restarts need many passes that all apply one linear map.
-                    let nearby = (!matches!(self.plan.ports, Ports::Restarts(_)) && self.timed[index].get().is_none())
-                        .then(|| evolve_nearby(&phase.graph, self.precise, self.context, &request, durations));
-                    let nearby = nearby.transpose()?.flatten().map(|nearby| (nearby.results, nearby.nodes.into()));
+                    let nearby = (!matches!(self.plan.ports, Ports::Restarts(_))
+                        && self.timed[index].get().is_none())
+                    .then(|| {
+                        evolve_nearby(&phase.graph, self.precise, self.context, &request, durations)
+                    });
+                    let nearby = nearby
+                        .transpose()?
+                        .flatten()
+                        .map(|nearby| (nearby.results, nearby.nodes.into()));
                     let (results, near) = nearby.unzip();
                     self.witness.near = near;
                     match results {
@@ -171,16 +208,25 @@ impl<'a, S: Stepping> Pass<'a, S> {
             };
             // An inflow is a sum of products of rounded numbers, one for each edge of its node.
             let degree = phase.graph.degree() as u64;
-            let (relative, absolute) =
-                (S::unit(bits) * (degree + 3) + &later.relative, later.absolute + &self.underflow());
-            results = results.into_iter().map(|result| result.after(&relative, &absolute)).collect::<Result<_, _>>()?;
+            let (relative, absolute) = (
+                S::unit(bits) * (degree + 3) + &later.relative,
+                later.absolute + &self.underflow(),
+            );
+            results = results
+                .into_iter()
+                .map(|result| result.after(&relative, &absolute))
+                .collect::<Result<_, _>>()?;
         }
         Ok(results)
     }
 
     /// Underflow in a rate times a port is no more than this error in the port, as rates are within the range.
     fn underflow(&self) -> Upper {
-        if self.plan.ports == Ports::None { Upper::zero() } else { S::tiny() * &Upper::power_of_two(S::RANGE + 2) }
+        if self.plan.ports == Ports::None {
+            Upper::zero()
+        } else {
+            S::tiny() * &Upper::power_of_two(S::RANGE + 2)
+        }
     }
 
     /// What each node earns, and gains by its exits, for each unit of time; `None` if that is nothing anywhere.
@@ -188,7 +234,10 @@ impl<'a, S: Stepping> Pass<'a, S> {
         let (bits, size) = (self.context.bits, phase.graph.len());
         let mut inflow = phase.earning.as_ref().map(|earning| spread(earning, bits)).transpose()?;
         for (node, row) in phase.graph.rows().enumerate() {
-            for edge in row.iter().filter(|edge| edge.target as usize >= size && edge.target != Target::Reject.pack()) {
+            for edge in row
+                .iter()
+                .filter(|edge| edge.target as usize >= size && edge.target != Target::Reject.pack())
+            {
                 let value = exits.value(Target::unpack(edge.target), &[], bits);
                 inflow.get_or_insert_with(|| vec![S::zero(bits); size])[node]
                     .add_product(&self.rates[edge.rate as usize], &value);
@@ -201,7 +250,9 @@ impl<'a, S: Stepping> Pass<'a, S> {
     fn last(&self, phase: &Phase, exits: &Exits<S>, later: &[S]) -> Result<Option<Vec<S>>, Stop> {
         let bits = self.context.bits;
         let mut last = phase.payoff.as_ref().map(|payoff| spread(payoff, bits)).transpose()?;
-        for (node, target) in phase.onward.iter().enumerate().filter(|(_, target)| **target != Target::Reject) {
+        for (node, target) in
+            phase.onward.iter().enumerate().filter(|(_, target)| **target != Target::Reject)
+        {
             let sum = &mut last.get_or_insert_with(|| vec![S::zero(bits); phase.graph.len()])[node];
             *sum = sum.plus(&exits.value(*target, later, bits));
         }

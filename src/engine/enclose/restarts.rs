@@ -4,7 +4,7 @@
 use super::gmres;
 use super::pass::{Exits, Pass, Watch};
 use super::surrogate::Surrogate;
-use crate::budget::Stop;
+use crate::basics::budget::Stop;
 use crate::engine::linear::{System, Transient};
 use crate::engine::scalar::{Approx, Upper, magnitude};
 use crate::engine::transient::Stepping;
@@ -23,12 +23,22 @@ const DEPTH: usize = 30;
 ///
 /// `T` is nonnegative and its powers vanish. So if `z - Tz >= 1/2` and `|Tx + c - x| <= e` everywhere,
 /// then `x + 2ez` and `x - 2ez` are mapped inward, and the fixed point lies between them.
-pub fn solve<S: Stepping>(pass: &mut Pass<S>, nodes: &[u32], absolute: &Upper) -> Result<Approx<S>, Stop> {
+pub fn solve<S: Stepping>(
+    pass: &mut Pass<S>,
+    nodes: &[u32],
+    absolute: &Upper,
+) -> Result<Approx<S>, Stop> {
     let bits = pass.context.bits;
     let surrogate = (nodes.len() > DEPTH).then(|| Surrogate::new(pass, nodes)).transpose()?;
-    let system = surrogate.as_ref().map(|surrogate| System::new(&surrogate.graph, &surrogate.rates, pass.context));
-    let mut cycle =
-        Cycle { pass, nodes, bits, preconditioner: surrogate.as_ref().zip(system.as_ref().map(Transient::new)) };
+    let system = surrogate
+        .as_ref()
+        .map(|surrogate| System::new(&surrogate.graph, &surrogate.rates, pass.context));
+    let mut cycle = Cycle {
+        pass,
+        nodes,
+        bits,
+        preconditioner: surrogate.as_ref().zip(system.as_ref().map(Transient::new)),
+    };
     let ones = vec![S::from_f64(1.0, bits); nodes.len()];
     let (rounds, defect) = cycle.fixed_point(Some(&ones), &Upper::power_of_two(-2))?;
     if defect > Upper::power_of_two(-1) {
@@ -45,11 +55,19 @@ impl<S: Stepping> Cycle<'_, '_, S> {
     /// `Tx`, and with `accept`, plus `c`.
     fn apply(&mut self, x: &[S], accept: bool, absolute: &Upper) -> Result<Approx<S>, Stop> {
         let watch = Watch { nodes: self.nodes, wanted: &[], durations: &[] };
-        Ok(self.pass.backwards(&Exits { ports: &Approx::exact(x.to_vec()), accept }, &watch, absolute)?.remove(0))
+        Ok(self
+            .pass
+            .backwards(&Exits { ports: &Approx::exact(x.to_vec()), accept }, &watch, absolute)?
+            .remove(0))
     }
 
     /// For a nonnegative `x`: `Tx + constant - x` as computed, a bound on its true size, and the share of rounding in that.
-    fn defect(&mut self, x: &[S], constant: Option<&[S]>, aim: &Upper) -> Result<(Vec<S>, Upper, Upper), Stop> {
+    fn defect(
+        &mut self,
+        x: &[S],
+        constant: Option<&[S]>,
+        aim: &Upper,
+    ) -> Result<(Vec<S>, Upper, Upper), Stop> {
         let image = self.apply(x, constant.is_none(), &(aim.clone() * &Upper::power_of_two(-4)))?;
         let sums: Vec<S> = constant.map_or_else(
             || image.values.clone(),
@@ -57,12 +75,18 @@ impl<S: Stepping> Cycle<'_, '_, S> {
         );
         let residual: Vec<S> = sums.iter().zip(x).map(|(sum, x)| sum.minus(x)).collect();
         let size = Upper::of(&magnitude(sums.iter().chain(x), self.bits)?);
-        let noise = (image.relative + &(S::unit(self.bits) * 2)) * &size * 2 + &image.absolute + &(S::tiny() * 2);
+        let noise = (image.relative + &(S::unit(self.bits) * 2)) * &size * 2
+            + &image.absolute
+            + &(S::tiny() * 2);
         Ok((residual.clone(), Upper::of(&magnitude(&residual, self.bits)?) + &noise, noise))
     }
 
     /// A nonnegative `x` near the fixed point of `Tx + constant`, with `c` if there is none, and a bound on its defect.
-    fn fixed_point(&mut self, constant: Option<&[S]>, aim: &Upper) -> Result<(Vec<S>, Upper), Stop> {
+    fn fixed_point(
+        &mut self,
+        constant: Option<&[S]>,
+        aim: &Upper,
+    ) -> Result<(Vec<S>, Upper), Stop> {
         let (bits, zero) = (self.bits, S::zero(self.bits));
         let mut x = vec![zero.clone(); self.nodes.len()];
         let (mut residual, mut defect, mut noise) = self.defect(&x, constant, aim)?;
@@ -75,7 +99,10 @@ impl<S: Stepping> Cycle<'_, '_, S> {
                     None => v.to_vec(),
                 };
                 let image = self.apply(&direction, false, &S::unit(bits))?.values;
-                Ok((direction.iter().zip(image).map(|(v, image)| v.minus(&image)).collect(), direction))
+                Ok((
+                    direction.iter().zip(image).map(|(v, image)| v.minus(&image)).collect(),
+                    direction,
+                ))
             };
             let step = gmres::solve(
                 &mut operator,

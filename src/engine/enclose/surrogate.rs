@@ -3,12 +3,12 @@
 //! Each boundary becomes a transition, whose rate is the chance of getting to the boundary over the time spent trying.
 
 use super::pass::Pass;
-use crate::budget::Stop;
+use crate::basics::budget::Stop;
+use crate::basics::graph::{Edge, Graph};
 use crate::engine::linear::Transient;
 use crate::engine::scalar::{Scalar, Upper, magnitude};
 use crate::engine::transient::{Request, Stepping};
-use crate::graph::{Edge, Graph};
-use crate::plan::Target;
+use crate::front::plan::Target;
 
 pub struct Surrogate<S> {
     /// The nodes of all phases in a row; a restart is an edge like any other.
@@ -23,32 +23,45 @@ impl<S: Stepping> Surrogate<S> {
     /// `nodes` are those at which the ports restart.
     pub fn new(pass: &Pass<S>, nodes: &[u32]) -> Result<Surrogate<S>, Stop> {
         let bits = pass.context.bits;
-        let mut surrogate =
-            Surrogate { graph: Graph::default(), rates: pass.rates.to_vec(), restarts: Vec::new(), bits };
+        let mut surrogate = Surrogate {
+            graph: Graph::default(),
+            rates: pass.rates.to_vec(),
+            restarts: Vec::new(),
+            bits,
+        };
         for (index, phase) in pass.plan.phases.iter().enumerate() {
             let (offset, size, first_rate) =
                 (surrogate.graph.len() as u32, phase.graph.len(), surrogate.rates.len() as u32);
             if phase.duration.is_some() {
                 let matrix = pass.matrix(index)?;
-                let (ones, negligible) = (vec![S::from_f64(1.0, bits); size], Upper::power_of_two(-60));
+                let (ones, negligible) =
+                    (vec![S::from_f64(1.0, bits); size], Upper::power_of_two(-60));
                 let evolve = |last, inflow| {
                     matrix.evolve(
                         &Request { last, inflow, watch: None, negligible: &negligible },
                         phase.duration.as_slice(),
                     )
                 };
-                let (chances, times) =
-                    (evolve(Some(&ones), None)?.remove(0).values, evolve(None, Some(&ones))?.remove(0).values);
+                let (chances, times) = (
+                    evolve(Some(&ones), None)?.remove(0).values,
+                    evolve(None, Some(&ones))?.remove(0).values,
+                );
                 let least = S::from_float(negligible.float(), bits);
-                surrogate.rates.extend(chances.iter().zip(&times).map(|(chance, time)| chance.plus(&least).over(time)));
+                surrogate.rates.extend(
+                    chances.iter().zip(&times).map(|(chance, time)| chance.plus(&least).over(time)),
+                );
             }
             for (node, row) in phase.graph.rows().enumerate() {
                 let inner = row.iter().map(|edge| (offset, Target::unpack(edge.target), edge.rate));
-                let boundary =
-                    phase.onward.get(node).map(|target| (offset + size as u32, *target, first_rate + node as u32));
+                let boundary = phase
+                    .onward
+                    .get(node)
+                    .map(|target| (offset + size as u32, *target, first_rate + node as u32));
                 for (offset, target, rate) in inner.chain(boundary) {
                     if let Target::Port(port) = target {
-                        surrogate.restarts.push((surrogate.graph.len(), Edge { target: port, rate }));
+                        surrogate
+                            .restarts
+                            .push((surrogate.graph.len(), Edge { target: port, rate }));
                     }
                     let target = match target {
                         Target::Node(node) => offset + node,
@@ -66,13 +79,25 @@ impl<S: Stepping> Surrogate<S> {
 
 impl<S: Scalar> Surrogate<S> {
     /// Roughly `(I - T)^-1 values`: what the chain collects if each restart pays its port's value. `solver` is for its graph.
-    pub fn invert(&self, solver: &mut Transient<S>, nodes: &[u32], values: &[S]) -> Result<Vec<S>, Stop> {
+    pub fn invert(
+        &self,
+        solver: &mut Transient<S>,
+        nodes: &[u32],
+        values: &[S],
+    ) -> Result<Vec<S>, Stop> {
         let mut inflow = vec![S::zero(self.bits); self.graph.len()];
         for (source, edge) in &self.restarts {
-            inflow[*source].add_product(&self.rates[edge.rate as usize], &values[edge.target as usize]);
+            inflow[*source]
+                .add_product(&self.rates[edge.rate as usize], &values[edge.target as usize]);
         }
-        let collected =
-            solver.guess(&inflow, &(Upper::of(&magnitude(values, self.bits)?) * &Upper::power_of_two(-12)))?;
-        Ok(values.iter().zip(nodes).map(|(value, node)| value.plus(&collected[*node as usize])).collect())
+        let collected = solver.guess(
+            &inflow,
+            &(Upper::of(&magnitude(values, self.bits)?) * &Upper::power_of_two(-12)),
+        )?;
+        Ok(values
+            .iter()
+            .zip(nodes)
+            .map(|(value, node)| value.plus(&collected[*node as usize]))
+            .collect())
     }
 }

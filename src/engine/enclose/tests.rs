@@ -5,10 +5,10 @@ use std::sync::Arc;
 use fastrand::Rng;
 
 use super::*;
+use crate::basics::graph::{Edge, Graph};
+use crate::basics::number::{Weights, parse_rational};
 use crate::engine::scalar::Spiteful;
-use crate::graph::{Edge, Graph};
-use crate::number::{Weights, parse_rational};
-use crate::plan::{Phase, Ports, Recurrent, Scale};
+use crate::front::plan::{Phase, Ports, Recurrent, Scale};
 
 pub const REFERENCE: Rung = Rung { arithmetic: Arithmetic::Multiple(256), goal: 140 };
 
@@ -18,7 +18,8 @@ pub fn real(text: &str) -> Real {
 
 /// Ordinary, stiff or tiny, and never exact in binary.
 pub fn random_rates(rng: &mut Rng, is_timed: bool) -> Vec<Real> {
-    let exponents = [0..1, -7..3, -40..1, if is_timed { -3..6 } else { -12..13 }][rng.usize(..4)].clone();
+    let exponents =
+        [0..1, -7..3, -40..1, if is_timed { -3..6 } else { -12..13 }][rng.usize(..4)].clone();
     (0..5).map(|_| real(&format!("{}e{}/7", rng.u32(1..30), rng.i32(exponents.clone())))).collect()
 }
 
@@ -30,7 +31,11 @@ fn random_weights(rng: &mut Rng, size: u32) -> Weights {
 }
 
 /// A ring with chords, whose edges `leave` may turn into exits.
-pub fn random_graph(rng: &mut Rng, size: u32, mut leave: impl FnMut(&mut Rng) -> Option<Target>) -> Arc<Graph> {
+pub fn random_graph(
+    rng: &mut Rng,
+    size: u32,
+    mut leave: impl FnMut(&mut Rng) -> Option<Target>,
+) -> Arc<Graph> {
     let mut graph = Graph::default();
     for node in 0..size {
         let mut targets = vec![(node + 1) % size];
@@ -63,27 +68,45 @@ fn random_plan(rng: &mut Rng, size: u32) -> Plan {
     let (count, earns) = ((timed + usize::from(rng.bool())).max(1), kind == 2);
     let phase = |index: usize| {
         let is_timed = index < timed;
-        let onward =
-            |rng: &mut Rng| if index + 1 < count && rng.bool() { Target::Node(rng.u32(..size)) } else { exit(rng) };
+        let onward = |rng: &mut Rng| {
+            if index + 1 < count && rng.bool() { Target::Node(rng.u32(..size)) } else { exit(rng) }
+        };
         let mut first = true;
         Phase {
-            duration: is_timed.then(|| real(["1/3", "7/5", "1e-9", "40"][rng.usize(..if size < 20 { 4 } else { 3 })])),
-            graph: random_graph(rng, size, |rng| (std::mem::take(&mut first) || rng.u8(..3) == 0).then(|| exit(rng))),
+            duration: is_timed.then(|| {
+                real(["1/3", "7/5", "1e-9", "40"][rng.usize(..if size < 20 { 4 } else { 3 })])
+            }),
+            graph: random_graph(rng, size, |rng| {
+                (std::mem::take(&mut first) || rng.u8(..3) == 0).then(|| exit(rng))
+            }),
             onward: (0..if is_timed { size } else { 0 }).map(|_| onward(rng)).collect(),
             earning: (earns && rng.bool()).then(|| random_weights(rng, size)),
             payoff: (earns && is_timed && rng.bool()).then(|| random_weights(rng, size)),
         }
     };
     let phases = (0..count).map(phase).collect();
-    let rates =
-        if size < 20 { random_rates(rng, timed > 0) } else { ["1/3", "2/7", "5/3", "1/70", "11/10"].map(real).into() };
+    let rates = if size < 20 {
+        random_rates(rng, timed > 0)
+    } else {
+        ["1/3", "2/7", "5/3", "1/70", "11/10"].map(real).into()
+    };
     let scale = if kind == 1 || earns { Scale::Reward } else { Scale::Probability };
-    Plan { rates: Arc::new(rates), phases, ports, starts: vec![Target::Node(0), Target::Node(size - 1)] }
-        .reduced(scale, |_, _| false)
+    Plan {
+        rates: Arc::new(rates),
+        phases,
+        ports,
+        starts: vec![Target::Node(0), Target::Node(size - 1)],
+    }
+    .reduced(scale, |_, _| false)
 }
 
-pub fn attempt(plan: &Plan, rung: Rung, instructions: InstructionSet) -> Result<Vec<Interval>, Stop> {
-    let bounds = Attempt { plan, wanted: &[0, 1], rung, instructions, budget: &Budget::default() }.enclose()?;
+pub fn attempt(
+    plan: &Plan,
+    rung: Rung,
+    instructions: InstructionSet,
+) -> Result<Vec<Interval>, Stop> {
+    let bounds = Attempt { plan, wanted: &[0, 1], rung, instructions, budget: &Budget::default() }
+        .enclose()?;
     Ok(vec![bounds.at(0), bounds.at(1)])
 }
 
@@ -98,16 +121,24 @@ fn every_arithmetic_holds_the_interval_from_256_bits() {
         let mut rng = Rng::with_seed(seed);
         let size = rng.u32(1..7);
         let plan = random_plan(&mut rng, size);
-        let truth =
-            attempt(&plan, REFERENCE, InstructionSet::best()).unwrap_or_else(|stop| panic!("seed {seed}: {stop}"));
+        let truth = attempt(&plan, REFERENCE, InstructionSet::best())
+            .unwrap_or_else(|stop| panic!("seed {seed}: {stop}"));
         // With few bits and a goal beyond them, rounding is all of the error; with a low goal, truncation is.
-        let short = [(44, 60), (64, 2)].map(|(bits, goal)| Rung { arithmetic: Arithmetic::Multiple(bits), goal });
-        for rung in [Rung::for_goal(22), Rung::for_goal(3), Rung::for_goal(64)].into_iter().chain(short) {
-            for instructions in InstructionSet::available().into_iter().take(if short.contains(&rung) { 1 } else { 3 })
+        let short = [(44, 60), (64, 2)]
+            .map(|(bits, goal)| Rung { arithmetic: Arithmetic::Multiple(bits), goal });
+        for rung in
+            [Rung::for_goal(22), Rung::for_goal(3), Rung::for_goal(64)].into_iter().chain(short)
+        {
+            for instructions in InstructionSet::available()
+                .into_iter()
+                .take(if short.contains(&rung) { 1 } else { 3 })
             {
                 let Ok(found) = attempt(&plan, rung, instructions) else { continue };
                 for (found, truth) in found.iter().zip(&truth) {
-                    assert!(holds(found, truth), "seed {seed}, {rung:?}, {instructions:?}: {found:?} misses {truth:?}");
+                    assert!(
+                        holds(found, truth),
+                        "seed {seed}, {rung:?}, {instructions:?}: {found:?} misses {truth:?}"
+                    );
                     narrow += usize::from(
                         rung.goal == 22
                             && instructions == InstructionSet::best()
@@ -127,7 +158,13 @@ fn bounds_hold_when_every_operation_errs_to_one_side() {
         let rng = &mut Rng::with_seed(seed);
         let size = rng.u32(1..7);
         let mut plan = random_plan(rng, size);
-        let mut rate = || real(&format!("{}e{}/7", rng.u32(1..30), rng.i32([0..1, -7..1][seed as usize % 2].clone())));
+        let mut rate = || {
+            real(&format!(
+                "{}e{}/7",
+                rng.u32(1..30),
+                rng.i32([0..1, -7..1][seed as usize % 2].clone())
+            ))
+        };
         plan.rates = Arc::new(plan.rates.iter().map(|_| rate()).collect());
         (attempt(&plan, REFERENCE, InstructionSet::best()).unwrap(), plan)
     };
@@ -136,11 +173,19 @@ fn bounds_hold_when_every_operation_errs_to_one_side() {
         let mut answered = 0;
         for (seed, (truth, plan)) in cases.iter().enumerate() {
             let rung = Rung { arithmetic: Arithmetic::Multiple(Spiteful::BITS), goal: 60 };
-            let attempt =
-                Attempt { plan, wanted: &[0, 1], rung, instructions: InstructionSet::best(), budget: &budget };
+            let attempt = Attempt {
+                plan,
+                wanted: &[0, 1],
+                rung,
+                instructions: InstructionSet::best(),
+                budget: &budget,
+            };
             let Ok(bounds) = attempt.run::<Spiteful>(Spiteful::BITS, 4, &[]) else { continue };
             let found = [0, 1].map(|start| bounds[0].at(start));
-            assert!(holds(&found[0], &truth[0]) && holds(&found[1], &truth[1]), "seed {seed}, {spite:?}");
+            assert!(
+                holds(&found[0], &truth[0]) && holds(&found[1], &truth[1]),
+                "seed {seed}, {spite:?}"
+            );
             answered += 1;
         }
         assert!(answered > 150, "{spite:?}: {answered}");
@@ -155,11 +200,16 @@ fn neither_threads_nor_instructions_change_a_bit() {
             let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
             pool.install(|| attempt(&plan, rung, instructions)).unwrap()
         };
-        let finer = on(2, if seed < 2 { REFERENCE } else { Rung::for_goal(64) }, InstructionSet::best());
+        let finer =
+            on(2, if seed < 2 { REFERENCE } else { Rung::for_goal(64) }, InstructionSet::best());
         let expected = on(1, Rung::for_goal(22), InstructionSet::best());
         assert!(holds(&expected[0], &finer[0]) && holds(&expected[1], &finer[1]), "seed {seed}");
         for (threads, instructions) in (2..).zip(InstructionSet::available()) {
-            assert_eq!(on(threads, Rung::for_goal(22), instructions), expected, "seed {seed}, {threads} threads");
+            assert_eq!(
+                on(threads, Rung::for_goal(22), instructions),
+                expected,
+                "seed {seed}, {threads} threads"
+            );
         }
     }
 }
@@ -167,8 +217,14 @@ fn neither_threads_nor_instructions_change_a_bit() {
 #[test]
 fn a_large_class_is_solved_in_blocks() {
     let rng = &mut Rng::with_seed(1);
-    let class = Recurrent { graph: random_graph(rng, 21_000, |_| None), earning: random_weights(rng, 21_000) };
-    let (rates, starts) = (Arc::new(["1/3", "2/7", "5/3", "7/9", "11/10"].map(real).into()), vec![Target::Port(0); 2]);
+    let class = Recurrent {
+        graph: random_graph(rng, 21_000, |_| None),
+        earning: random_weights(rng, 21_000),
+    };
+    let (rates, starts) = (
+        Arc::new(["1/3", "2/7", "5/3", "7/9", "11/10"].map(real).into()),
+        vec![Target::Port(0); 2],
+    );
     let plan = Plan { rates, phases: Vec::new(), ports: Ports::Averages(vec![class]), starts };
     let [alone, shared] = [1, 3].map(|threads| {
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();

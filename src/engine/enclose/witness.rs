@@ -60,7 +60,8 @@ impl<S: Scalar> Bounds for Witnessed<S> {
     }
 
     fn witness(&self) -> Witness<&dyn Guess> {
-        let Witness { ports, biases, solution, jumps, rounds, rounds_solution, near } = &*self.witness;
+        let Witness { ports, biases, solution, jumps, rounds, rounds_solution, near } =
+            &*self.witness;
         let biases = biases.iter().map(|bias| bias as &dyn Guess).collect();
         Witness { ports, biases, solution, jumps, rounds, rounds_solution, near: near.clone() }
     }

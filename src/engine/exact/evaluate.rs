@@ -13,20 +13,25 @@ use super::guard::Guard;
 use super::network::{Kind, Network, restricted};
 use super::untimed::Untimed;
 use super::value::{Clock, Expression, Poles, Wave};
-use crate::budget::Stop;
+use crate::basics::budget::Stop;
 
 /// A value as an affine form in the restarts, with one entry for each slot of [`Untimed`].
 type Form = Vec<Expression>;
 
 /// The values of the outputs, and a line on each layer for `--explain`.
-pub fn outputs(network: &Network, clock: Clock, guard: &Guard) -> Result<(Quotients<Expression>, Vec<String>), Stop> {
+pub fn outputs(
+    network: &Network,
+    clock: Clock,
+    guard: &Guard,
+) -> Result<(Quotients<Expression>, Vec<String>), Stop> {
     let (weights, ring) = (network.fractions(), SparseRing::new(guard));
     let untimed = Untimed::new(network, &weights, &Fractions(guard))?;
     let slots = 0..untimed.slots.len();
     let sums = |edges| -> Result<Vec<Rational>, Stop> {
         slots.clone().map(|slot| untimed.sum(edges, slot, &Fractions(guard))).collect()
     };
-    let constants = |edges| sums(edges).map(|sums| sums.into_iter().map(Expression::constant).collect());
+    let constants =
+        |edges| sums(edges).map(|sums| sums.into_iter().map(Expression::constant).collect());
     // For each node, the part of `J x` that is known so far.
     let mut ends: Vec<Form> = network.jump.rows().map(constants).collect::<Result<_, Stop>>()?;
 
@@ -37,7 +42,10 @@ pub fn outputs(network: &Network, clock: Clock, guard: &Guard) -> Result<(Quotie
             readers.entry(restricted(edges, &nodes, &weights)).or_default().push(reader);
         }
         readers.remove(&Vec::new());
-        let inflows = nodes.clone().map(|node| sums(network.flow.row(node))).collect::<Result<Vec<_>, Stop>>()?;
+        let inflows = nodes
+            .clone()
+            .map(|node| sums(network.flow.row(node)))
+            .collect::<Result<Vec<_>, Stop>>()?;
         let layer = Layer::new(network, &nodes, &weights, &inflows);
         let own = ends[nodes.start as usize..nodes.end as usize].iter_mut().map(std::mem::take);
         let columns = layer.columns(&own.collect::<Vec<_>>(), guard)?;
@@ -45,21 +53,38 @@ pub fn outputs(network: &Network, clock: Clock, guard: &Guard) -> Result<(Quotie
         let (lefts, left_scales): (Vec<_>, Vec<_>) = readers.keys().map(cleared).unzip();
         let (rights, right_scales): (Vec<_>, Vec<_>) = columns.values().map(cleared).unzip();
         let resolvent = Resolvent::new(&layer.matrix, &lefts, &rights, guard)?;
-        let poles = Poles::new(&resolvent.denominator, duration / Rational::from(&layer.scale), clock, guard)?;
+        let poles = Poles::new(
+            &resolvent.denominator,
+            duration / Rational::from(&layer.scale),
+            clock,
+            guard,
+        )?;
         lines.push(format!("phase of length {duration} and size {}: {poles}", nodes.len()));
 
         let (mut numerators, mut bytes) = (resolvent.numerators.into_iter(), 0);
         for (readers, left_scale) in readers.values().zip(&left_scales) {
             let mut value = vec![Expression::default(); slots.len()];
-            for (((slot, wave), right_scale), numerator) in columns.keys().zip(&right_scales).zip(&mut numerators) {
-                let entry = poles.residues(numerator.scaled(&(1, left_scale.clone() * right_scale).into()), guard)?;
-                ring.add_product(&mut value[*slot], &entry, &Expression::term(wave.clone(), 1.into()))?;
+            for (((slot, wave), right_scale), numerator) in
+                columns.keys().zip(&right_scales).zip(&mut numerators)
+            {
+                let entry = poles.residues(
+                    numerator.scaled(&(1, left_scale.clone() * right_scale).into()),
+                    guard,
+                )?;
+                ring.add_product(
+                    &mut value[*slot],
+                    &entry,
+                    &Expression::term(wave.clone(), 1.into()),
+                )?;
             }
             bytes += readers.len() * value.iter().map(Expression::bytes).sum::<usize>();
             guard.memory(bytes)?;
             for reader in readers {
                 guard.check()?;
-                ends[*reader].iter_mut().zip(&value).for_each(|(sum, part)| sum.add_multiple(Rational::ONE, part));
+                ends[*reader]
+                    .iter_mut()
+                    .zip(&value)
+                    .for_each(|(sum, part)| sum.add_multiple(Rational::ONE, part));
             }
         }
     }
@@ -81,17 +106,31 @@ struct Layer {
 type Columns = BTreeMap<(usize, Wave), Row<Rational>>;
 
 impl Layer {
-    fn new(network: &Network, nodes: &Range<u32>, weights: &[Rational], inflows: &[Vec<Rational>]) -> Layer {
-        let flow: Vec<_> = nodes.clone().map(|node| restricted(network.flow.row(node), nodes, weights)).collect();
+    fn new(
+        network: &Network,
+        nodes: &Range<u32>,
+        weights: &[Rational],
+        inflows: &[Vec<Rational>],
+    ) -> Layer {
+        let flow: Vec<_> =
+            nodes.clone().map(|node| restricted(network.flow.row(node), nodes, weights)).collect();
         let scale = common_denominator(flow.iter().flatten().map(|(_, rate)| rate));
-        let scaled = |row: &Row<Rational>| row.iter().map(|(column, rate)| (*column, whole(rate, &scale))).collect();
-        let (mut matrix, mut sources): (Vec<Row<Integer>>, _) = (flow.iter().map(scaled).collect(), Vec::new());
+        let scaled = |row: &Row<Rational>| {
+            row.iter().map(|(column, rate)| (*column, whole(rate, &scale))).collect()
+        };
+        let (mut matrix, mut sources): (Vec<Row<Integer>>, _) =
+            (flow.iter().map(scaled).collect(), Vec::new());
         for slot in 0..inflows[0].len() {
             let inflow = (0..).zip(inflows).map(|(node, inflow)| (node, inflow[slot].clone()));
-            let (inflow, common) = cleared(&inflow.filter(|(_, amount)| !amount.is_zero()).collect());
+            let (inflow, common) =
+                cleared(&inflow.filter(|(_, amount)| !amount.is_zero()).collect());
             let source = matrix.len() as u32;
-            sources.push(Vec::from_iter((!inflow.is_empty()).then(|| (source, (&scale, common).into()))));
-            inflow.into_iter().for_each(|(node, amount)| matrix[node as usize].push((source, amount)));
+            sources.push(Vec::from_iter(
+                (!inflow.is_empty()).then(|| (source, (&scale, common).into())),
+            ));
+            inflow
+                .into_iter()
+                .for_each(|(node, amount)| matrix[node as usize].push((source, amount)));
             matrix.push(Vec::new());
         }
         Layer { matrix, scale, sources }
@@ -100,12 +139,16 @@ impl Layer {
     /// The values at the end, split by slot and wave.
     fn columns(&self, ends: &[Form], guard: &Guard) -> Result<Columns, Stop> {
         let sources = self.sources.iter().enumerate().filter(|(_, source)| !source.is_empty());
-        let mut columns: Columns = sources.map(|(slot, source)| ((slot, Wave::default()), source.clone())).collect();
+        let mut columns: Columns =
+            sources.map(|(slot, source)| ((slot, Wave::default()), source.clone())).collect();
         for (node, form) in (0..).zip(ends) {
             guard.check()?;
             for (slot, value) in form.iter().enumerate() {
                 for (wave, coefficient) in value.terms() {
-                    columns.entry((slot, wave.clone())).or_default().push((node, coefficient.clone()));
+                    columns
+                        .entry((slot, wave.clone()))
+                        .or_default()
+                        .push((node, coefficient.clone()));
                 }
             }
         }

@@ -2,8 +2,8 @@
 
 use std::cell::Cell;
 
-use crate::budget::{Budget, Stop};
-use crate::limits::{EXACT_MEMORY, EXACT_ORDER, Limit};
+use crate::basics::budget::{Budget, Stop};
+use crate::basics::limits::{EXACT_MEMORY, EXACT_ORDER, Limit};
 
 pub struct Guard {
     pub budget: Budget,
@@ -32,7 +32,7 @@ impl Guard {
         self.admit(&EXACT_MEMORY, bytes)?;
         if bytes > self.granted.get() {
             self.granted.set(bytes + bytes / 2);
-            crate::memory::require(2 * bytes, "find the exact value")?;
+            crate::basics::memory::require(2 * bytes, "find the exact value")?;
         }
         Ok(())
     }
@@ -44,7 +44,9 @@ impl Guard {
 
     fn admit(&self, limit: &Limit, amount: usize) -> Result<(), Stop> {
         if self.limited {
-            limit.admit(amount as u64).map_err(|refusal| Stop::Unable(format!("the exact value is {refusal}")))?;
+            limit
+                .admit(amount as u64)
+                .map_err(|refusal| Stop::Unable(format!("the exact value is {refusal}")))?;
         }
         self.check()
     }

@@ -19,8 +19,8 @@ mod value;
 
 use std::sync::Arc;
 
-use crate::budget::{Budget, Stop};
-use crate::plan::Plan;
+use crate::basics::budget::{Budget, Stop};
+use crate::front::plan::Plan;
 use guard::Guard;
 use network::Cuts;
 use system::System;
@@ -54,7 +54,12 @@ impl Solver {
     }
 
     /// The closed form of the term with every duration multiplied by a positive variable, which is called `time`.
-    pub fn function(&mut self, term: &Term, time: &str, budget: &Budget) -> Result<ExactFunction, Stop> {
+    pub fn function(
+        &mut self,
+        term: &Term,
+        time: &str,
+        budget: &Budget,
+    ) -> Result<ExactFunction, Stop> {
         let [numerator, denominator] = self.fraction(term, Clock::Open, &Guard::new(budget))?;
         Ok(ExactFunction::new(numerator, denominator, time))
     }
@@ -66,7 +71,12 @@ impl Solver {
         lines
     }
 
-    fn fraction(&mut self, term: &Term, clock: Clock, guard: &Guard) -> Result<[Expression; 2], Stop> {
+    fn fraction(
+        &mut self,
+        term: &Term,
+        clock: Clock,
+        guard: &Guard,
+    ) -> Result<[Expression; 2], Stop> {
         /// A closed form takes so many times its own memory while it is written out, twice, in decimal.
         const WRITTEN: usize = 16;
         let (system, notes) = self.system(term.plans(), Cuts::default(), guard)?;
@@ -75,7 +85,12 @@ impl Solver {
         Ok(parts)
     }
 
-    fn system(&mut self, plans: Vec<Arc<Plan>>, cuts: Cuts, guard: &Guard) -> Result<(&mut System, &mut Notes), Stop> {
+    fn system(
+        &mut self,
+        plans: Vec<Arc<Plan>>,
+        cuts: Cuts,
+        guard: &Guard,
+    ) -> Result<(&mut System, &mut Notes), Stop> {
         const KEPT: usize = 4;
         let system = match self.systems.iter().position(|system| system.is_of(&plans, &cuts)) {
             Some(known) => self.systems.remove(known),

@@ -10,7 +10,7 @@ use super::network::Network;
 use super::screen::{Series, SeriesRing};
 use super::term::{Polynomial, substitute};
 use super::value::{Clock, ExactFunction, Expression, Moments};
-use crate::budget::Stop;
+use crate::basics::budget::Stop;
 
 pub struct Problem {
     pub network: Network,
@@ -24,7 +24,12 @@ impl Problem {
     }
 
     /// Whether `polynomial` is 0 at the values of the outputs.
-    pub fn is_zero(&mut self, polynomial: &Polynomial, guard: &Guard, notes: &mut Notes) -> Result<bool, Stop> {
+    pub fn is_zero(
+        &mut self,
+        polynomial: &Polynomial,
+        guard: &Guard,
+        notes: &mut Notes,
+    ) -> Result<bool, Stop> {
         if self.exact.is_none() {
             match self.refute(polynomial, guard) {
                 Ok(Some(Field { prime, .. })) => {
@@ -36,16 +41,21 @@ impl Problem {
                 Err(stop) => return Err(stop),
             }
         }
-        let difference = self.values(std::slice::from_ref(polynomial), Clock::Fixed, guard, notes)?.remove(0);
+        let difference =
+            self.values(std::slice::from_ref(polynomial), Clock::Fixed, guard, notes)?.remove(0);
         let moments = Moments::of(&difference, guard)?;
         if let Some((index, _)) = moments.leading(guard)? {
             notes.add(format!("no tie: moment {index} of the difference is not 0"));
             return Ok(false);
         }
-        let line = if notes.is_full() { String::new() } else { self.cancellation(polynomial, guard)? };
+        let line =
+            if notes.is_full() { String::new() } else { self.cancellation(polynomial, guard)? };
         notes.add(line);
         if moments.order() > 0 {
-            notes.add(format!("the products cancel when multiplied out: all {} moments are 0", moments.order()));
+            notes.add(format!(
+                "the products cancel when multiplied out: all {} moments are 0",
+                moments.order()
+            ));
         }
         Ok(true)
     }
@@ -81,10 +91,15 @@ impl Problem {
             let (field, images) = match &mut self.images {
                 Some(known) if known.1.denominator.len() >= length => known,
                 shorter => {
-                    let fractions = [self.network.fractions(), self.network.durations.clone()].concat();
-                    let field = Field::all().find(|field| fractions.iter().all(|fraction| field.admits(fraction)));
+                    let fractions =
+                        [self.network.fractions(), self.network.durations.clone()].concat();
+                    let field = Field::all()
+                        .find(|field| fractions.iter().all(|fraction| field.admits(fraction)));
                     let field = field.ok_or_else(unlucky_prime)?;
-                    shorter.insert((field, SeriesRing { field, length, guard }.outputs(&self.network)?))
+                    shorter.insert((
+                        field,
+                        SeriesRing { field, length, guard }.outputs(&self.network)?,
+                    ))
                 }
             };
             let ring = SeriesRing { field: *field, length: images.denominator.len(), guard };
@@ -96,10 +111,15 @@ impl Problem {
             }
             // A series starts with a zero for each step to the goal. More terms may help if those filled it.
             let zeros = |series: &Series| series.iter().take_while(|term| **term == 0).count();
-            let monomial =
-                |variables: &Vec<u32>| variables.iter().map(|at| zeros(&images.numerators[*at as usize])).sum();
-            let hidden: usize = polynomial.terms().map(|(variables, _)| monomial(variables)).max().unwrap_or(0);
-            if !timed || hidden + 2 < ring.length || ring.length >= LAST_LENGTH.min(2 * self.network.size()) {
+            let monomial = |variables: &Vec<u32>| {
+                variables.iter().map(|at| zeros(&images.numerators[*at as usize])).sum()
+            };
+            let hidden: usize =
+                polynomial.terms().map(|(variables, _)| monomial(variables)).max().unwrap_or(0);
+            if !timed
+                || hidden + 2 < ring.length
+                || ring.length >= LAST_LENGTH.min(2 * self.network.size())
+            {
                 return Ok(None);
             }
             length = 4 * ring.length;
@@ -117,16 +137,28 @@ impl Problem {
         if timed && self.network.size() > MOST_STATES {
             return Ok("tie: the coefficient of every exponential in the difference is 0".into());
         }
-        let single = |(variables, a): (&Vec<u32>, &rug::Rational)| Polynomial::term(variables.clone(), a.clone());
+        let single = |(variables, a): (&Vec<u32>, &rug::Rational)| {
+            Polynomial::term(variables.clone(), a.clone())
+        };
         let terms: Vec<Polynomial> = polynomial.terms().rev().map(single).collect();
         let clock = if timed { Clock::Open } else { Clock::Fixed };
-        let show = |value: Expression| match ExactFunction::new(value, Expression::constant(1.into()), "t").to_string()
+        let show = |value: Expression| match ExactFunction::new(
+            value,
+            Expression::constant(1.into()),
+            "t",
+        )
+        .to_string()
         {
-            long if long.len() > MOST_CHARACTERS => format!("({}... {} characters)", &long[..40], long.len()),
+            long if long.len() > MOST_CHARACTERS => {
+                format!("({}... {} characters)", &long[..40], long.len())
+            }
             short => format!("({short})"),
         };
-        let shown: Vec<String> =
-            self.values(&terms, clock, guard, &mut Notes::default())?.into_iter().map(show).collect();
+        let shown: Vec<String> = self
+            .values(&terms, clock, guard, &mut Notes::default())?
+            .into_iter()
+            .map(show)
+            .collect();
         let when = if timed { " at t = 1, where t scales every duration" } else { "" };
         Ok(format!("tie: {} = 0{when}", shown.join(" + ")))
     }

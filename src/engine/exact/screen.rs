@@ -16,7 +16,7 @@ use super::algebra::ring::{Quotients, Residues, Ring, eliminate, unlucky_prime};
 use super::guard::Guard;
 use super::network::{Kind, Network, restricted};
 use super::untimed::Untimed;
-use crate::budget::Stop;
+use crate::basics::budget::Stop;
 
 /// The first coefficients of a power series.
 pub type Series = Vec<u64>;
@@ -36,7 +36,9 @@ impl Ring for SeriesRing<'_> {
     }
 
     fn add_product(&self, sum: &mut Series, a: &Series, b: &Series) -> Result<(), Stop> {
-        a.iter().enumerate().for_each(|(power, factor)| self.field.add_multiple(&mut sum[power..], *factor, b));
+        a.iter()
+            .enumerate()
+            .for_each(|(power, factor)| self.field.add_multiple(&mut sum[power..], *factor, b));
         self.guard.check()
     }
 }
@@ -55,23 +57,38 @@ impl SeriesRing<'_> {
         let untimed = Untimed::new(network, &fractions, &residues)?;
         let weights: Vec<u64> = fractions.iter().map(|weight| field.rational(weight)).collect();
         let (restarts, outputs) = (network.nodes(Kind::Restart), network.outputs());
-        self.guard.memory(8 * self.length * (4 * network.kinds.len() + outputs.len() * untimed.slots.len()))?;
+        self.guard.memory(
+            8 * self.length * (4 * network.kinds.len() + outputs.len() * untimed.slots.len()),
+        )?;
 
         let mut forms = vec![Vec::new(); restarts.len() + outputs.len()];
         for (slot, constants) in untimed.slots.iter().enumerate() {
-            let mut values: Vec<Series> = constants.iter().map(|value| self.of_residue(*value)).collect();
+            let mut values: Vec<Series> =
+                constants.iter().map(|value| self.of_residue(*value)).collect();
             let jump = |node: u32, values: &[Series]| {
                 let mut sum = self.zero();
                 for edge in network.jump.row(node) {
-                    field.add_multiple(&mut sum, weights[edge.rate as usize], &values[edge.target as usize]);
+                    field.add_multiple(
+                        &mut sum,
+                        weights[edge.rate as usize],
+                        &values[edge.target as usize],
+                    );
                 }
                 sum
             };
             for (nodes, duration) in network.timed_layers() {
                 // One more coordinate stays at 1 and carries what flows in from the untimed nodes.
                 let inflow = |node| untimed.sum(network.flow.row(node), slot, &residues);
-                let matrix = scaled_generator(network, &nodes, &weights, inflow, field.rational(duration), field)?;
-                let ends: Vec<Series> = nodes.map(|node| jump(node, &values)).chain([self.of_residue(1)]).collect();
+                let matrix = scaled_generator(
+                    network,
+                    &nodes,
+                    &weights,
+                    inflow,
+                    field.rational(duration),
+                    field,
+                )?;
+                let ends: Vec<Series> =
+                    nodes.map(|node| jump(node, &values)).chain([self.of_residue(1)]).collect();
                 values.extend(self.exponential(&matrix, &ends)?);
                 values.pop();
             }
@@ -92,7 +109,8 @@ impl SeriesRing<'_> {
         let interpolants = self.interpolants(&minimal)?;
         let mut sums = vec![vec![0; vector.len()]; self.length];
         for power in (0..self.length).filter(|power| coefficients(*power).any(|entry| entry != 0)) {
-            let (mut current, mut annihilated): (Vec<u64>, _) = (coefficients(power).collect(), vec![0; vector.len()]);
+            let (mut current, mut annihilated): (Vec<u64>, _) =
+                (coefficients(power).collect(), vec![0; vector.len()]);
             for (step, factor) in minimal.iter().enumerate() {
                 self.guard.budget.report("testing for a tie modulo a prime", None)?;
                 field.add_multiple(&mut annihilated, *factor, &current);
@@ -116,13 +134,19 @@ impl SeriesRing<'_> {
         let roots = ring.div(minimal, &repeated);
         let mut interpolants = vec![ring.rem(&[1], &roots)];
         for j in 1..self.length {
-            interpolants.push(ring.rem(&ring.mul(&interpolants[j - 1], &[0, self.field.inverse(j as u64)]), &roots));
+            interpolants.push(
+                ring.rem(
+                    &ring.mul(&interpolants[j - 1], &[0, self.field.inverse(j as u64)]),
+                    &roots,
+                ),
+            );
         }
         // An interpolant p is right modulo `done = roots * h` when h divides p' - p. Its defect is (p' - p) / h,
         // and `slope` is done' / h. Each round adds the multiple of `done` that is right to one more order.
         let excess = |poly: &[u64]| ring.sub(&ring.derivative(poly), poly);
         let mut defects: Vec<ModPoly> = interpolants.iter().map(|poly| excess(poly)).collect();
-        let (mut done, mut slope, mut open) = (roots.clone(), ring.derivative(&roots), roots.clone());
+        let (mut done, mut slope, mut open) =
+            (roots.clone(), ring.derivative(&roots), roots.clone());
         while repeated.len() > 1 {
             open = ring.gcd(&open, &repeated);
             let inverse = ring.sub(&[], &ring.inverse(&slope, &open));

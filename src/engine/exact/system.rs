@@ -10,12 +10,12 @@ use super::network::{Cuts, Joined, Network, ONE};
 use super::problem::Problem;
 use super::term::{Polynomial, Question, Term};
 use super::value::{Clock, Expression};
-use crate::budget::Stop;
+use crate::basics::budget::Stop;
+use crate::basics::graph::Edge;
+use crate::basics::number::Real;
 use crate::engine::convert::from_rug;
 use crate::engine::lump::Direction;
-use crate::graph::Edge;
-use crate::number::Real;
-use crate::plan::Plan;
+use crate::front::plan::Plan;
 
 pub struct System {
     plans: Vec<Arc<Plan>>,
@@ -42,15 +42,31 @@ enum AllStarts {
 }
 
 impl System {
-    pub fn new(plans: Vec<Arc<Plan>>, cuts: Cuts, guard: &Guard, notes: &mut Notes) -> Result<System, Stop> {
-        let joined = Joined::new(&Vec::from_iter(plans.iter().map(|plan| (&**plan, Real::ONE))), &cuts, guard)?;
-        let starts = joined.starts.iter().flatten().map(|start| Vec::from_iter(start.map(|node| (node, Real::ONE))));
+    pub fn new(
+        plans: Vec<Arc<Plan>>,
+        cuts: Cuts,
+        guard: &Guard,
+        notes: &mut Notes,
+    ) -> Result<System, Stop> {
+        let joined = Joined::new(
+            &Vec::from_iter(plans.iter().map(|plan| (&**plan, Real::ONE))),
+            &cuts,
+            guard,
+        )?;
+        let starts = joined
+            .starts
+            .iter()
+            .flatten()
+            .map(|start| Vec::from_iter(start.map(|node| (node, Real::ONE))));
         let whole = joined.asking(&starts.collect::<Vec<_>>(), guard)?;
         drop(joined);
         let before = whole.size();
         let network = whole.lumped(Direction::Forward, guard)?;
         if before > 0 {
-            notes.add(format!("states in all phases: {before}; after weak bisimulation: {}", network.size()));
+            notes.add(format!(
+                "states in all phases: {before}; after weak bisimulation: {}",
+                network.size()
+            ));
         }
         let (weights, (constants, verdicts)) = (network.fractions(), Default::default());
         Ok(System {
@@ -85,7 +101,9 @@ impl System {
             return Ok(*known);
         }
         let polynomials = std::slice::from_ref(&difference);
-        let verdict = match self.with_all_starts(polynomials, guard, |all, own| all.is_zero(&own[0], guard, notes))? {
+        let verdict = match self
+            .with_all_starts(polynomials, guard, |all, own| all.is_zero(&own[0], guard, notes))?
+        {
             Some(verdict) => verdict,
             None => self.is_zero_alone(term, polynomials, guard, notes)?,
         };
@@ -127,7 +145,8 @@ impl System {
             return Ok([ratio, 1.into()].map(Expression::constant));
         }
         let together = match clock {
-            Clock::Fixed => self.with_all_starts(&parts, guard, |all, own| all.values(own, clock, guard, notes))?,
+            Clock::Fixed => self
+                .with_all_starts(&parts, guard, |all, own| all.values(own, clock, guard, notes))?,
             Clock::Open => None,
         };
         let mut values = match together {
@@ -154,7 +173,11 @@ impl System {
             let edges = self.network.jump.row(first + self.start_number(plan, index)).iter();
             let part = |edge: &Edge| {
                 let weight = self.weights[edge.rate as usize].clone();
-                match self.constants.get(edge.target as usize).and_then(|known| known.as_ref()?.small()) {
+                match self
+                    .constants
+                    .get(edge.target as usize)
+                    .and_then(|known| known.as_ref()?.small())
+                {
                     Some(value) => (Vec::new(), weight * rug::Rational::from(value)),
                     None => (Vec::from_iter((edge.target != ONE).then_some(edge.target)), weight),
                 }
@@ -165,12 +188,20 @@ impl System {
     }
 
     /// The reduced problem with these outputs.
-    fn problem(&mut self, outputs: &[Row<Real>], guard: &Guard, notes: &mut Notes) -> Result<&mut Problem, Stop> {
+    fn problem(
+        &mut self,
+        outputs: &[Row<Real>],
+        guard: &Guard,
+        notes: &mut Notes,
+    ) -> Result<&mut Problem, Stop> {
         let latest = match self.latest.take() {
             Some(latest) if latest.0 == outputs => latest,
             _ => {
                 let network = self.network.asking(outputs, guard)?.reduced(guard)?;
-                notes.add(format!("after backward and weak bisimulation in turn: {}", network.size()));
+                notes.add(format!(
+                    "after backward and weak bisimulation in turn: {}",
+                    network.size()
+                ));
                 (outputs.to_vec(), Problem::new(network))
             }
         };
@@ -186,16 +217,21 @@ impl System {
     ) -> Result<Option<T>, Stop> {
         if matches!(self.all_starts, AllStarts::NotYet) && self.spent > 2 * self.network.size() {
             let edges = self.network.outputs().flat_map(|output| self.network.jump.row(output));
-            let nodes = Vec::from_iter(edges.map(|edge| edge.target).collect::<std::collections::BTreeSet<u32>>());
-            let outputs: Vec<Row<Real>> = nodes.iter().map(|node| vec![(*node, Real::ONE)]).collect();
+            let nodes = Vec::from_iter(
+                edges.map(|edge| edge.target).collect::<std::collections::BTreeSet<u32>>(),
+            );
+            let outputs: Vec<Row<Real>> =
+                nodes.iter().map(|node| vec![(*node, Real::ONE)]).collect();
             let network = self.network.asking(&outputs, guard)?.reduced(guard)?;
             self.all_starts = AllStarts::InUse(nodes, Box::new(Problem::new(network)));
         }
         let AllStarts::InUse(nodes, problem) = &mut self.all_starts else { return Ok(None) };
-        let outputs =
-            |own: &Vec<u32>| own.iter().map(|node| nodes.partition_point(|other| other < node) as u32).collect();
-        let renumbered =
-            |polynomial: &Polynomial| polynomial.terms().map(|(own, a)| (outputs(own), a.clone())).collect();
+        let outputs = |own: &Vec<u32>| {
+            own.iter().map(|node| nodes.partition_point(|other| other < node) as u32).collect()
+        };
+        let renumbered = |polynomial: &Polynomial| {
+            polynomial.terms().map(|(own, a)| (outputs(own), a.clone())).collect()
+        };
         match answer(problem, &Vec::from_iter(polynomials.iter().map(renumbered))) {
             Err(Stop::Unable(_) | Stop::OutOfMemory(_)) => {
                 self.all_starts = AllStarts::TooLarge;
@@ -207,29 +243,46 @@ impl System {
 
     /// The numerator of a term that is linear in the starts, with each plan's coefficient moved from its start to
     /// what it collects. Plans that differ only in what they collect are then backward bisimilar, and merge.
-    fn superposed(&self, term: &Term, guard: &Guard) -> Result<Option<(Network, Polynomial)>, Stop> {
-        let start = |plan: &Arc<Plan>, index| Polynomial::term(vec![self.start_number(plan, index)], 1.into());
+    fn superposed(
+        &self,
+        term: &Term,
+        guard: &Guard,
+    ) -> Result<Option<(Network, Polynomial)>, Stop> {
+        let start = |plan: &Arc<Plan>, index| {
+            Polynomial::term(vec![self.start_number(plan, index)], 1.into())
+        };
         let [numerator, _] = term.fraction(&start, guard)?;
         if numerator.terms().any(|(starts, _)| starts.len() > 1) {
             return Ok(None);
         }
         let coefficients = |plan: &Arc<Plan>| -> Row<rug::Rational> {
             let first = self.start_number(plan, 0);
-            let linear =
-                numerator.terms().filter_map(|(starts, a)| Some((starts.first()?.checked_sub(first)?, a.clone())));
+            let linear = numerator
+                .terms()
+                .filter_map(|(starts, a)| Some((starts.first()?.checked_sub(first)?, a.clone())));
             linear.filter(|(index, _)| (*index as usize) < plan.starts.len()).collect()
         };
-        let factor = |plan| coefficients(plan).first().map_or(Real::ONE, |(_, a)| from_rug(a).into());
-        let plans: Vec<(&Plan, Real)> = self.plans.iter().map(|plan| (&**plan, factor(plan))).collect();
+        let factor =
+            |plan| coefficients(plan).first().map_or(Real::ONE, |(_, a)| from_rug(a).into());
+        let plans: Vec<(&Plan, Real)> =
+            self.plans.iter().map(|plan| (&**plan, factor(plan))).collect();
         let joined = Joined::new(&plans, &self.cuts, guard)?;
         let mut output = Vec::new();
         for (own, starts) in self.plans.iter().map(coefficients).zip(&joined.starts) {
             for (index, a) in &own {
                 let weight = |node| if node == ONE { a.clone() } else { (a / &own[0].1).into() };
-                output.extend(starts[*index as usize].map(|node| (node, from_rug(&weight(node)).into())));
+                output.extend(
+                    starts[*index as usize].map(|node| (node, from_rug(&weight(node)).into())),
+                );
             }
         }
-        let constant = numerator.terms().filter(|(starts, _)| starts.is_empty()).map(|(_, a)| (Vec::new(), a.clone()));
-        Ok(Some((joined.asking(&[output], guard)?.reduced(guard)?, constant.chain([(vec![0], 1.into())]).collect())))
+        let constant = numerator
+            .terms()
+            .filter(|(starts, _)| starts.is_empty())
+            .map(|(_, a)| (Vec::new(), a.clone()));
+        Ok(Some((
+            joined.asking(&[output], guard)?.reduced(guard)?,
+            constant.chain([(vec![0], 1.into())]).collect(),
+        )))
     }
 }

@@ -8,15 +8,15 @@ use super::algebra::Row;
 use super::algebra::ring::{Quotients, Ring};
 use super::algebra::sparse::{Sparse, SparseRing};
 use super::guard::Guard;
-use crate::budget::Stop;
+use crate::basics::budget::Stop;
+use crate::basics::number::Real;
 use crate::engine::convert::{from_rug, to_rug};
-use crate::number::Real;
-use crate::plan::Plan;
+use crate::front::plan::Plan;
 
 /// An exact description of a value.
 #[derive(Clone)]
 pub enum Term {
-    Rational(crate::number::Rational),
+    Rational(crate::basics::number::Rational),
     /// The value of one of the plan's starts.
     Value(Arc<Plan>, usize),
     Sum(Vec<Term>),
@@ -39,11 +39,17 @@ impl Term {
 
     fn collect_plans(&self, plans: &mut Vec<Arc<Plan>>) {
         match self {
-            Term::Value(plan, _) if !plans.iter().any(|known| Arc::ptr_eq(known, plan)) => plans.push(plan.clone()),
+            Term::Value(plan, _) if !plans.iter().any(|known| Arc::ptr_eq(known, plan)) => {
+                plans.push(plan.clone())
+            }
             Term::Rational(_) | Term::Value(..) => {}
-            Term::Sum(parts) | Term::Product(parts) => parts.iter().for_each(|part| part.collect_plans(plans)),
+            Term::Sum(parts) | Term::Product(parts) => {
+                parts.iter().for_each(|part| part.collect_plans(plans))
+            }
             Term::Negation(part) => part.collect_plans(plans),
-            Term::Quotient(above, below) => [above, below].iter().for_each(|part| part.collect_plans(plans)),
+            Term::Quotient(above, below) => {
+                [above, below].iter().for_each(|part| part.collect_plans(plans))
+            }
         }
     }
 
@@ -54,29 +60,34 @@ impl Term {
         guard: &Guard,
     ) -> Result<[Polynomial; 2], Stop> {
         let (ring, one) = (SparseRing::new(guard), Polynomial::constant(1.into()));
-        let product =
-            |[a, b]: [Polynomial; 2], [c, d]: [Polynomial; 2]| Ok([ring.product(&a, &c)?, ring.product(&b, &d)?]);
+        let product = |[a, b]: [Polynomial; 2], [c, d]: [Polynomial; 2]| {
+            Ok([ring.product(&a, &c)?, ring.product(&b, &d)?])
+        };
         match self {
             Term::Rational(value) => Ok([Polynomial::constant(to_rug(value)), one]),
             Term::Value(plan, index) => Ok([start(plan, *index), one]),
-            Term::Negation(part) => part.fraction(start, guard).map(|[a, b]| [a.scaled(Rational::NEG_ONE), b]),
-            Term::Product(parts) => {
-                parts.iter().try_fold([one.clone(), one], |total, part| product(total, part.fraction(start, guard)?))
+            Term::Negation(part) => {
+                part.fraction(start, guard).map(|[a, b]| [a.scaled(Rational::NEG_ONE), b])
             }
+            Term::Product(parts) => parts.iter().try_fold([one.clone(), one], |total, part| {
+                product(total, part.fraction(start, guard)?)
+            }),
             Term::Quotient(above, below) => {
                 let [c, d] = below.fraction(start, guard)?;
                 product(above.fraction(start, guard)?, [d, c])
             }
-            Term::Sum(parts) => parts.iter().try_fold([Polynomial::default(), one], |[mut a, b], part| {
-                let [c, d] = part.fraction(start, guard)?;
-                if let Some(ratio) = b.ratio(&d) {
-                    a.add_multiple(&ratio, &c);
-                    return Ok([a, b]);
-                }
-                let mut sum = ring.product(&a, &d)?;
-                ring.add_product(&mut sum, &c, &b)?;
-                Ok([sum, ring.product(&b, &d)?])
-            }),
+            Term::Sum(parts) => {
+                parts.iter().try_fold([Polynomial::default(), one], |[mut a, b], part| {
+                    let [c, d] = part.fraction(start, guard)?;
+                    if let Some(ratio) = b.ratio(&d) {
+                        a.add_multiple(&ratio, &c);
+                        return Ok([a, b]);
+                    }
+                    let mut sum = ring.product(&a, &d)?;
+                    ring.add_product(&mut sum, &c, &b)?;
+                    Ok([sum, ring.product(&b, &d)?])
+                })
+            }
         }
     }
 }
@@ -100,16 +111,23 @@ impl Question {
             })
         };
         let rewrite = |polynomial: &Polynomial| {
-            let (linear, others): (Vec<_>, Vec<_>) = polynomial.terms().partition(|(nodes, _)| nodes.len() == 1);
+            let (linear, others): (Vec<_>, Vec<_>) =
+                polynomial.terms().partition(|(nodes, _)| nodes.len() == 1);
             let mut rewritten = Polynomial::default();
             for (nodes, coefficient) in others {
-                let mut variables: Vec<u32> = nodes.iter().map(|node| variable(vec![(*node, Real::ONE)])).collect();
+                let mut variables: Vec<u32> =
+                    nodes.iter().map(|node| variable(vec![(*node, Real::ONE)])).collect();
                 variables.sort_unstable();
                 rewritten.add_term(variables, coefficient.clone());
             }
             if let Some((_, leading)) = linear.first() {
-                let entry = |(nodes, a): &(&Vec<u32>, &Rational)| (nodes[0], from_rug(&(*a / *leading).into()).into());
-                rewritten.add_term(vec![variable(linear.iter().map(entry).collect())], (*leading).clone());
+                let entry = |(nodes, a): &(&Vec<u32>, &Rational)| {
+                    (nodes[0], from_rug(&(*a / *leading).into()).into())
+                };
+                rewritten.add_term(
+                    vec![variable(linear.iter().map(entry).collect())],
+                    (*leading).clone(),
+                );
             }
             rewritten
         };
@@ -124,7 +142,12 @@ pub fn substitute<R: Ring>(
     polynomials: &[Polynomial],
     values: &Quotients<R::Element>,
 ) -> Result<Vec<R::Element>, Stop> {
-    let degree = polynomials.iter().flat_map(Sparse::terms).map(|(variables, _)| variables.len()).max().unwrap_or(0);
+    let degree = polynomials
+        .iter()
+        .flat_map(Sparse::terms)
+        .map(|(variables, _)| variables.len())
+        .max()
+        .unwrap_or(0);
     let evaluate = |polynomial: &Polynomial| {
         let mut sum = ring.zero();
         for (variables, coefficient) in polynomial.terms() {
@@ -132,7 +155,9 @@ pub fn substitute<R: Ring>(
             let mut factors = factors.chain(std::iter::repeat(&values.denominator)).take(degree);
             let one = ring.constant(Rational::ONE);
             let last = factors.next().unwrap_or(&one);
-            let others = factors.try_fold(ring.constant(coefficient), |product, next| ring.product(&product, next))?;
+            let others = factors.try_fold(ring.constant(coefficient), |product, next| {
+                ring.product(&product, next)
+            })?;
             ring.add_product(&mut sum, &others, last)?;
         }
         Ok(sum)

@@ -12,10 +12,10 @@ use super::screen::SeriesRing;
 use super::value::wave::Roots;
 use super::value::{Moments, Wave};
 use super::*;
+use crate::basics::graph::{Edge, Graph};
+use crate::basics::number::{Rational, Real, Weights};
 use crate::engine::convert::to_rug;
-use crate::graph::{Edge, Graph};
-use crate::number::{Rational, Real, Weights};
-use crate::plan::{Phase, Ports, Recurrent, Target};
+use crate::front::plan::{Phase, Ports, Recurrent, Target};
 
 const BITS: u32 = 600;
 
@@ -34,11 +34,17 @@ fn rates() -> Vec<Real> {
 /// A plan of every kind of phase and port. Each node can leave for good, so every run ends.
 fn random_plan(rng: &mut Rng, most_nodes: u32) -> Plan {
     let sizes: Vec<u32> = (0..rng.usize(1..4)).map(|_| rng.u32(1..=most_nodes)).collect();
-    let weights = |rng: &mut Rng, size| Weights { values: rates(), indices: (0..size).map(|_| rng.u32(..5)).collect() };
+    let weights = |rng: &mut Rng, size| Weights {
+        values: rates(),
+        indices: (0..size).map(|_| rng.u32(..5)).collect(),
+    };
     let class = |rng: &mut Rng| {
         let (size, mut graph) = (rng.u32(1..4), Graph::default());
         for node in 0..size {
-            graph.push_row([(node + 1) % size, rng.u32(..size)].map(|target| Edge { target, rate: rng.u32(..5) }));
+            graph.push_row(
+                [(node + 1) % size, rng.u32(..size)]
+                    .map(|target| Edge { target, rate: rng.u32(..5) }),
+            );
         }
         Recurrent { graph: Arc::new(graph), earning: weights(rng, size) }
     };
@@ -57,9 +63,12 @@ fn random_plan(rng: &mut Rng, most_nodes: u32) -> Plan {
         let timed = at + 1 < sizes.len() || rng.bool();
         let mut graph = Graph::default();
         for node in 0..*size {
-            let mut targets: Vec<Target> = (0..rng.usize(..3)).map(|_| target(rng, Some(size))).collect();
+            let mut targets: Vec<Target> =
+                (0..rng.usize(..3)).map(|_| target(rng, Some(size))).collect();
             targets.push(if node + 1 < *size { Target::Node(node + 1) } else { Target::Accept });
-            graph.push_row(targets.iter().map(|target| Edge { target: target.pack(), rate: rng.u32(..5) }));
+            graph.push_row(
+                targets.iter().map(|target| Edge { target: target.pack(), rate: rng.u32(..5) }),
+            );
         }
         Phase {
             duration: timed.then(|| fraction(rng.i64(1..4), 2).into()),
@@ -70,20 +79,28 @@ fn random_plan(rng: &mut Rng, most_nodes: u32) -> Plan {
         }
     };
     let phases = sizes.iter().enumerate().map(phase).collect();
-    Plan { rates: Arc::new(rates()), phases, starts: (0..sizes[0]).map(Target::Node).collect(), ports }
+    Plan {
+        rates: Arc::new(rates()),
+        phases,
+        starts: (0..sizes[0]).map(Target::Node).collect(),
+        ports,
+    }
 }
 
 /// The fixed point of an affine map, by Gauss and Jordan on its matrix.
 fn fixed_point(size: usize, map: impl Fn(&[Float]) -> Vec<Float>) -> Vec<Float> {
-    let unit = |at: usize| Vec::from_iter((0..size).map(|own| Float::with_val(BITS, u8::from(own == at))));
+    let unit =
+        |at: usize| Vec::from_iter((0..size).map(|own| Float::with_val(BITS, u8::from(own == at))));
     let images: Vec<Vec<Float>> = (0..=size).map(|at| map(&unit(at))).collect();
     let entry = |row: usize, at: usize| match &images[size][row] {
         constant if at == size => constant.clone(),
         constant => constant.clone() - &images[at][row] + u8::from(row == at),
     };
-    let mut rows: Vec<Vec<Float>> = (0..size).map(|row| (0..=size).map(|at| entry(row, at)).collect()).collect();
+    let mut rows: Vec<Vec<Float>> =
+        (0..size).map(|row| (0..=size).map(|at| entry(row, at)).collect()).collect();
     for pivot in 0..size {
-        let scaled: Vec<Float> = rows[pivot].iter().map(|entry| entry.clone() / &rows[pivot][pivot]).collect();
+        let scaled: Vec<Float> =
+            rows[pivot].iter().map(|entry| entry.clone() / &rows[pivot][pivot]).collect();
         for row in &mut rows {
             let factor = row[pivot].clone();
             row.iter_mut().zip(&scaled).for_each(|(entry, other)| *entry -= factor.clone() * other);
@@ -94,7 +111,13 @@ fn fixed_point(size: usize, map: impl Fn(&[Float]) -> Vec<Float>) -> Vec<Float> 
 }
 
 /// `Ax + b` for one phase or class, with `b` taken `source` times.
-fn slope(graph: &Graph, earning: Option<&Weights>, x: &[Float], ports: &[Float], source: u8) -> Vec<Float> {
+fn slope(
+    graph: &Graph,
+    earning: Option<&Weights>,
+    x: &[Float],
+    ports: &[Float],
+    source: u8,
+) -> Vec<Float> {
     let rates: Vec<Float> = rates().iter().map(float).collect();
     let node = |(edges, node): (&[Edge], u32)| {
         let earned = earning.map_or(Float::new(BITS), |earning| float(earning.get(node))) * source;
@@ -124,10 +147,18 @@ fn plus(a: Vec<Float>, b: &[Float]) -> Vec<Float> {
 /// The values of the first phase, given those of the ports.
 fn sweep(plan: &Plan, ports: &[Float]) -> Vec<Float> {
     plan.phases.iter().rev().fold(Vec::new(), |next, phase| {
-        let slope = |x: &[Float], source| slope(&phase.graph, phase.earning.as_ref(), x, ports, source);
-        let Some(duration) = &phase.duration else { return fixed_point(phase.graph.len(), |x| plus(slope(x, 1), x)) };
-        let paid = |node| phase.payoff.as_ref().map_or(Float::new(BITS), |payoff| float(payoff.get(node)));
-        let end = phase.onward.iter().zip(0..).map(|(target, node)| worth(*target, &next, ports) + paid(node));
+        let slope =
+            |x: &[Float], source| slope(&phase.graph, phase.earning.as_ref(), x, ports, source);
+        let Some(duration) = &phase.duration else {
+            return fixed_point(phase.graph.len(), |x| plus(slope(x, 1), x));
+        };
+        let paid =
+            |node| phase.payoff.as_ref().map_or(Float::new(BITS), |payoff| float(payoff.get(node)));
+        let end = phase
+            .onward
+            .iter()
+            .zip(0..)
+            .map(|(target, node)| worth(*target, &next, ports) + paid(node));
         let mut term: Vec<Float> = end.collect();
         (1..200u8).fold(term.clone(), |sum, k| {
             let step = float(duration) / k;
@@ -167,7 +198,8 @@ fn closed_forms_have_the_values_that_plans_define() {
         let plan = Arc::new(random_plan(&mut Rng::with_seed(seed), 4));
         let mut solver = Solver::default();
         for (start, truth) in naive_values(&plan).iter().enumerate() {
-            let value = solver.value(&Term::Value(plan.clone(), start), &Budget::default()).unwrap();
+            let value =
+                solver.value(&Term::Value(plan.clone(), start), &Budget::default()).unwrap();
             let error = (value.enclose(220, &Budget::default()).unwrap().low - truth).abs();
             assert!(error < Float::with_val(64, 1) >> 200, "seed {seed}: {value} is not {truth}");
         }
@@ -191,7 +223,12 @@ fn a_function_of_time_gives_the_value_at_any_time() {
                 let mut sums = wave.sums.clone();
                 for sum in &mut sums {
                     let depths = (1..=sum.roots.degree() as u32).rev();
-                    let lower = sum.roots.lower().iter().zip(depths).map(|(a, depth)| a.clone() * 3u32.pow(depth));
+                    let lower = sum
+                        .roots
+                        .lower()
+                        .iter()
+                        .zip(depths)
+                        .map(|(a, depth)| a.clone() * 3u32.pow(depth));
                     coefficient *= 3u32.pow((sum.roots.degree() - 1 - sum.index) as u32);
                     sum.roots = Roots::new(lower.collect(), sum.roots.scale().clone());
                 }
@@ -199,7 +236,9 @@ fn a_function_of_time_gives_the_value_at_any_time() {
             };
             function.terms().map(tripled).collect()
         };
-        let parts = Solver::default().fraction(&Term::Value(Arc::new(plan), 0), Clock::Open, &guard).unwrap();
+        let parts = Solver::default()
+            .fraction(&Term::Value(Arc::new(plan), 0), Clock::Open, &guard)
+            .unwrap();
         let [numerator, denominator] = parts.map(at_three);
         let expected = Solver::default().value(&Term::Value(Arc::new(slower), 0), &guard.budget);
         assert_eq!(ExactValue::new(numerator, denominator, &guard), expected, "seed {seed}");
@@ -213,26 +252,35 @@ fn the_quick_test_sees_the_leading_moment() {
     for seed in 0..250 {
         let plan = random_plan(&mut Rng::with_seed(seed), 4);
         let joined = Joined::new(&[(&plan, Real::ONE)], &Cuts::default(), &guard).unwrap();
-        let network = joined.asking(&[vec![(joined.starts[0][0].unwrap(), Real::ONE)]], &guard).unwrap();
+        let network =
+            joined.asking(&[vec![(joined.starts[0][0].unwrap(), Real::ONE)]], &guard).unwrap();
         let (exact, _) = evaluate::outputs(&network, Clock::Fixed, &guard).unwrap();
         let mut rest = exact.numerators[0].clone();
         let mut image = ring.outputs(&network).unwrap().numerators.remove(0);
         // Taking off multiples of (exp(1) - 1)^k brings each moment to the front in turn.
-        let exponential = |shift: i32| Expression::term(Wave { shift: shift.into(), ..Default::default() }, 1.into());
+        let exponential = |shift: i32| {
+            Expression::term(Wave { shift: shift.into(), ..Default::default() }, 1.into())
+        };
         let sums = algebra::sparse::SparseRing::new(&guard);
         let (mut step, mut power) = (exponential(1), exponential(0));
         step.add_multiple(rug::Rational::NEG_ONE, &power);
-        let step_image: Vec<u64> =
-            [0, 1, 2, 6, 24, 120].iter().map(|k| if *k == 0 { 0 } else { field.inverse(*k) }).collect();
+        let step_image: Vec<u64> = [0, 1, 2, 6, 24, 120]
+            .iter()
+            .map(|k| if *k == 0 { 0 } else { field.inverse(*k) })
+            .collect();
         let (mut power_image, mut factorial) = (ring.constant(rug::Rational::ONE), 1);
         for index in 0..6 {
             let leading = Moments::of(&rest, &guard).unwrap().leading(&guard).unwrap();
-            let moment = leading.filter(|(at, _)| *at == index).map_or_else(rug::Rational::new, |(_, moment)| moment);
+            let moment = leading
+                .filter(|(at, _)| *at == index)
+                .map_or_else(rug::Rational::new, |(_, moment)| moment);
             let factor = -moment / factorial;
             rest.add_multiple(&factor, &power);
             field.add_multiple(&mut image, field.rational(&factor), &power_image);
-            (power, power_image) =
-                (sums.product(&power, &step).unwrap(), ring.product(&power_image, &step_image).unwrap());
+            (power, power_image) = (
+                sums.product(&power, &step).unwrap(),
+                ring.product(&power_image, &step_image).unwrap(),
+            );
             factorial *= index + 1;
         }
         assert_eq!(image, ring.zero(), "seed {seed}");
@@ -244,14 +292,16 @@ fn halved(plan: &Plan) -> Plan {
     let (mut cut, mut first) = (plan.clone(), plan.phases[0].clone());
     first.duration = first.duration.map(|whole| whole.div(&2.into()).unwrap());
     cut.phases[0].duration.clone_from(&first.duration);
-    (first.onward, first.payoff) = ((0..first.graph.len() as u32).map(Target::Node).collect(), None);
+    (first.onward, first.payoff) =
+        ((0..first.graph.len() as u32).map(Target::Node).collect(), None);
     cut.phases.insert(0, first);
     cut
 }
 
 #[test]
 fn ties_are_found_and_near_misses_are_not() {
-    let (budget, tiny) = (Budget::default(), Rational::new(1.into(), num_bigint::BigInt::from(10).pow(200)));
+    let (budget, tiny) =
+        (Budget::default(), Rational::new(1.into(), num_bigint::BigInt::from(10).pow(200)));
     for seed in 0..100 {
         let plan = random_plan(&mut Rng::with_seed(seed), 3);
         if plan.phases[0].duration.is_none() || plan.phases.len() > 2 {
@@ -262,11 +312,22 @@ fn ties_are_found_and_near_misses_are_not() {
         let [x, y] = [&a, &b].map(|term| solver.value(term, &budget).unwrap());
         assert_eq!(x, y, "seed {seed}");
         assert_eq!(x.canonical(), y, "seed {seed}");
-        let share = Term::Quotient(Box::new(a.clone()), Box::new(Term::Sum(vec![a.clone(), b.clone(), b.clone()])));
-        assert_eq!(solver.value(&share, &budget).unwrap().rational(), Some(fraction(1, 3)), "seed {seed}");
+        let share = Term::Quotient(
+            Box::new(a.clone()),
+            Box::new(Term::Sum(vec![a.clone(), b.clone(), b.clone()])),
+        );
+        assert_eq!(
+            solver.value(&share, &budget).unwrap().rational(),
+            Some(fraction(1, 3)),
+            "seed {seed}"
+        );
         for tie in [minus(a, b), minus(share, Term::Rational(fraction(1, 3)))] {
             assert_eq!(solver.is_zero(&tie, &budget), Ok(true), "seed {seed}");
-            assert_eq!(solver.is_zero(&minus(tie, Term::Rational(tiny.clone())), &budget), Ok(false), "seed {seed}");
+            assert_eq!(
+                solver.is_zero(&minus(tie, Term::Rational(tiny.clone())), &budget),
+                Ok(false),
+                "seed {seed}"
+            );
         }
     }
 }
@@ -282,7 +343,12 @@ fn with_other_exits(plan: &Plan, swap: bool) -> Plan {
     for phase in &mut changed.phases {
         let mut graph = Graph::default();
         for row in phase.graph.rows() {
-            graph.push_row(row.iter().map(|edge| Edge { target: other(Target::unpack(edge.target)).pack(), ..*edge }));
+            graph.push_row(
+                row.iter().map(|edge| Edge {
+                    target: other(Target::unpack(edge.target)).pack(),
+                    ..*edge
+                }),
+            );
         }
         phase.graph = Arc::new(graph);
         phase.onward.iter_mut().for_each(|target| *target = other(*target));
@@ -296,18 +362,28 @@ fn combinations_of_related_plans_are_zero_just_when_their_values_are() {
     for seed in 0..150 {
         let mut rng = Rng::with_seed(seed);
         let plan = random_plan(&mut rng, 3);
-        let plans = [with_other_exits(&plan, true), with_other_exits(&plan, false), plan].map(Arc::new);
-        let (values, mut solver) = (plans.each_ref().map(|plan| naive_values(plan)), Solver::default());
+        let plans =
+            [with_other_exits(&plan, true), with_other_exits(&plan, false), plan].map(Arc::new);
+        let (values, mut solver) =
+            (plans.each_ref().map(|plan| naive_values(plan)), Solver::default());
         for _ in 0..20 {
             let constant = rng.i64(-1..=1);
-            let (mut terms, mut truth) = (vec![Term::Rational(fraction(constant, 1))], Float::with_val(BITS, constant));
+            let (mut terms, mut truth) =
+                (vec![Term::Rational(fraction(constant, 1))], Float::with_val(BITS, constant));
             for (plan, values) in plans.iter().zip(&values) {
                 let (start, factor) = (rng.usize(..values.len()), [-1, 0, 1, 1, 2][rng.usize(..5)]);
-                terms.push(Term::Product(vec![Term::Rational(fraction(factor, 1)), Term::Value(plan.clone(), start)]));
+                terms.push(Term::Product(vec![
+                    Term::Rational(fraction(factor, 1)),
+                    Term::Value(plan.clone(), start),
+                ]));
                 truth += values[start].clone() * factor;
             }
             let is_tie = truth.abs() < Float::with_val(64, 1) >> 200;
-            assert_eq!(solver.is_zero(&Term::Sum(terms), &Budget::default()), Ok(is_tie), "seed {seed}");
+            assert_eq!(
+                solver.is_zero(&Term::Sum(terms), &Budget::default()),
+                Ok(is_tie),
+                "seed {seed}"
+            );
             ties += usize::from(is_tie);
         }
     }
@@ -318,7 +394,9 @@ fn combinations_of_related_plans_are_zero_just_when_their_values_are() {
 fn work_beyond_the_budget_or_the_fractions_is_refused() {
     let mut plan = random_plan(&mut Rng::with_seed(1), 4);
     let spent = Budget::default().within(std::time::Duration::ZERO);
-    let ask = |plan: &Plan, budget| Solver::default().value(&Term::Value(Arc::new(plan.clone()), 0), budget);
+    let ask = |plan: &Plan, budget| {
+        Solver::default().value(&Term::Value(Arc::new(plan.clone()), 0), budget)
+    };
     assert_eq!(ask(&plan, &spent), Err(Stop::OutOfTime));
     plan.rates = Arc::new(vec![Real::from(2).pow(&fraction(1, 2).into()).unwrap(); 5]);
     assert!(ask(&plan, &Budget::default()).unwrap_err().to_string().contains("is irrational"));

@@ -7,8 +7,8 @@ use rug::Rational;
 use super::algebra::ring::{MOST_UNKNOWNS, Solve, too_many_unknowns};
 use super::algebra::{Row, transpose};
 use super::network::{Kind, Network, ONE, restricted};
-use crate::budget::Stop;
-use crate::graph::{Components, Edge};
+use crate::basics::budget::Stop;
+use crate::basics::graph::{Components, Edge};
 
 /// Values are affine in those of the restarts. Slot 0 is the constant part, and slot `k + 1` belongs to restart `k`.
 pub struct Untimed<E> {
@@ -19,13 +19,20 @@ pub struct Untimed<E> {
 }
 
 impl<E: Clone + PartialEq> Untimed<E> {
-    pub fn new<S: Solve<Element = E>>(network: &Network, fractions: &[Rational], ring: &S) -> Result<Self, Stop> {
+    pub fn new<S: Solve<Element = E>>(
+        network: &Network,
+        fractions: &[Rational],
+        ring: &S,
+    ) -> Result<Self, Stop> {
         let (restarts, unbounded) = (network.nodes(Kind::Restart), network.nodes(Kind::Unbounded));
         if restarts.len() > MOST_UNKNOWNS {
             return Err(too_many_unknowns(restarts.len()));
         }
         let slots = vec![vec![ring.zero(); unbounded.end as usize]; restarts.len() + 1];
-        let mut values = Untimed { slots, weights: fractions.iter().map(|weight| ring.constant(weight)).collect() };
+        let mut values = Untimed {
+            slots,
+            weights: fractions.iter().map(|weight| ring.constant(weight)).collect(),
+        };
         for (slot, node) in values.slots.iter_mut().zip([ONE].into_iter().chain(restarts)) {
             slot[node as usize] = ring.constant(Rational::ONE);
         }
@@ -36,30 +43,45 @@ impl<E: Clone + PartialEq> Untimed<E> {
 
         // The unbounded nodes are still 0, so a row's sum is what flows in from outside.
         let negated: Vec<Rational> = fractions.iter().map(|weight| -weight.clone()).collect();
-        let matrix: Vec<_> =
-            unbounded.clone().map(|at| restricted(network.flow.row(at), &unbounded, &negated)).collect();
-        let side = |slot| unbounded.clone().map(|node| values.sum(network.flow.row(node), slot, ring)).collect();
+        let matrix: Vec<_> = unbounded
+            .clone()
+            .map(|at| restricted(network.flow.row(at), &unbounded, &negated))
+            .collect();
+        let side = |slot| {
+            unbounded.clone().map(|node| values.sum(network.flow.row(node), slot, ring)).collect()
+        };
         let sides = (0..values.slots.len()).map(side).collect::<Result<_, Stop>>()?;
         let targets = network.jump.edges().iter().map(|edge| edge.target);
         let read: BTreeSet<u32> = targets.filter(|target| unbounded.contains(target)).collect();
         for (slot, solution) in values.slots.iter_mut().zip(ring.solve(&matrix, sides)?) {
             let scale = ring.inverse(&solution.denominator)?;
             for node in &read {
-                slot[*node as usize] = ring.product(&solution.numerators[(node - unbounded.start) as usize], &scale)?;
+                slot[*node as usize] =
+                    ring.product(&solution.numerators[(node - unbounded.start) as usize], &scale)?;
             }
         }
         Ok(values)
     }
 
     /// The weighted sum of the values of the untimed targets.
-    pub fn sum<S: Solve<Element = E>>(&self, edges: &[Edge], slot: usize, ring: &S) -> Result<E, Stop> {
+    pub fn sum<S: Solve<Element = E>>(
+        &self,
+        edges: &[Edge],
+        slot: usize,
+        ring: &S,
+    ) -> Result<E, Stop> {
         let mut sum = ring.zero();
-        let (value, one) = (|edge: &Edge| self.slots[slot].get(edge.target as usize), ring.constant(Rational::ONE));
+        let (value, one) = (
+            |edge: &Edge| self.slots[slot].get(edge.target as usize),
+            ring.constant(Rational::ONE),
+        );
         // The members of a class share one long fraction, so their short weights are added first.
         for alike in edges.chunk_by(|a, b| value(a) == value(b)) {
             let Some(value) = value(&alike[0]) else { continue };
             let mut weight = ring.zero();
-            alike.iter().try_for_each(|edge| ring.add_product(&mut weight, &self.weights[edge.rate as usize], &one))?;
+            alike.iter().try_for_each(|edge| {
+                ring.add_product(&mut weight, &self.weights[edge.rate as usize], &one)
+            })?;
             ring.add_product(&mut sum, &weight, value)?;
         }
         Ok(sum)
@@ -76,24 +98,33 @@ impl<E: Clone + PartialEq> Untimed<E> {
         let edges = |at: u32| network.flow.row(nodes.start + at);
         let generator: Vec<Row<Rational>> =
             (0..nodes.len() as u32).map(|at| restricted(edges(at), &nodes, fractions)).collect();
-        let classes = Components::of(nodes.len(), |at| generator[at as usize].iter().map(|(target, _)| *target));
+        let classes = Components::of(nodes.len(), |at| {
+            generator[at as usize].iter().map(|(target, _)| *target)
+        });
 
         // In each class one balance equation follows from the others. It is replaced by fixing that node's mass at 1.
         let (mut balance, mut side) = (transpose(&generator), vec![ring.zero(); nodes.len()]);
         let one = ring.constant(Rational::ONE);
         for members in classes.iter() {
             let fixed = members.iter().fold(u32::MAX, |least, member| least.min(*member));
-            (balance[fixed as usize], side[fixed as usize]) = (vec![(fixed, 1.into())], one.clone());
+            (balance[fixed as usize], side[fixed as usize]) =
+                (vec![(fixed, 1.into())], one.clone());
         }
         let masses = ring.solve(&balance, vec![side])?.remove(0).numerators;
         for members in classes.iter() {
             let (mut earned, mut total) = (ring.zero(), ring.zero());
             for member in members {
-                ring.add_product(&mut earned, &masses[*member as usize], &self.sum(edges(*member), 0, ring)?)?;
+                ring.add_product(
+                    &mut earned,
+                    &masses[*member as usize],
+                    &self.sum(edges(*member), 0, ring)?,
+                )?;
                 ring.add_product(&mut total, &masses[*member as usize], &one)?;
             }
             let average = ring.product(&earned, &ring.inverse(&total)?)?;
-            members.iter().for_each(|member| self.slots[0][(nodes.start + member) as usize] = average.clone());
+            members.iter().for_each(|member| {
+                self.slots[0][(nodes.start + member) as usize] = average.clone()
+            });
         }
         Ok(())
     }

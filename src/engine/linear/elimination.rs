@@ -3,11 +3,11 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use crate::budget::Stop;
-use crate::engine::enclose::Context;
+use crate::basics::budget::Stop;
+use crate::basics::graph::Graph;
+use crate::basics::memory;
+use crate::engine::context::Context;
 use crate::engine::scalar::Scalar;
-use crate::graph::Graph;
-use crate::memory;
 
 type Row<S> = Vec<(u32, S)>;
 
@@ -50,17 +50,22 @@ impl<S: Scalar> Factors<S> {
                 .map(|edge| (edge.target, rates[edge.rate as usize].clone()))
                 .collect();
             row.sort_by_key(|entry| entry.0);
-            row.dedup_by(|next, kept| (next.0 == kept.0).then(|| kept.1 = kept.1.plus(&next.1)).is_some());
+            row.dedup_by(|next, kept| {
+                (next.0 == kept.0).then(|| kept.1 = kept.1.plus(&next.1)).is_some()
+            });
             let inner = row.partition_point(|entry| (entry.0 as usize) < size);
-            exits[node as usize] = row.drain(inner..).fold(zero.clone(), |sum, entry| sum.plus(&entry.1));
+            exits[node as usize] =
+                row.drain(inner..).fold(zero.clone(), |sum, entry| sum.plus(&entry.1));
             row.iter().for_each(|entry| sources[entry.0 as usize].push(node));
             rows.push(row);
         }
         let anchor = closed.then(|| frequent_node(&rows));
         let mut incoming: Vec<usize> = sources.iter().map(Vec::len).collect();
-        let mut queue: BinaryHeap<_> =
-            (0..size).map(|node| Reverse((incoming[node] * rows[node].len(), node as u32))).collect();
-        let (mut gone, mut pivots, mut merged) = (vec![false; size], Vec::with_capacity(size), Vec::new());
+        let mut queue: BinaryHeap<_> = (0..size)
+            .map(|node| Reverse((incoming[node] * rows[node].len(), node as u32)))
+            .collect();
+        let (mut gone, mut pivots, mut merged) =
+            (vec![false; size], Vec::with_capacity(size), Vec::new());
         let (mut work, mut stored, mut next_look) = (0, 0, 0);
         while let Some(Reverse((cost, node))) = queue.pop() {
             let index = node as usize;
@@ -71,7 +76,10 @@ impl<S: Scalar> Factors<S> {
             let (row, exit) = (std::mem::take(&mut rows[index]), exits[index].clone());
             let total = row.iter().fold(exit.clone(), |sum, entry| sum.plus(&entry.1));
             let mut column = Vec::with_capacity(incoming[index]);
-            for source in std::mem::take(&mut sources[index]).into_iter().filter(|source| !gone[*source as usize]) {
+            for source in std::mem::take(&mut sources[index])
+                .into_iter()
+                .filter(|source| !gone[*source as usize])
+            {
                 let own = &mut rows[source as usize];
                 let Ok(place) = own.binary_search_by_key(&node, |entry| entry.0) else { continue };
                 let factor = own.remove(place).1.over(&total);
@@ -94,11 +102,9 @@ impl<S: Scalar> Factors<S> {
                 column.push((source, factor));
             }
             row.iter().for_each(|entry| incoming[entry.0 as usize] -= 1);
-            queue.extend(
-                row.iter()
-                    .chain(&column)
-                    .map(|entry| Reverse((incoming[entry.0 as usize] * rows[entry.0 as usize].len(), entry.0))),
-            );
+            queue.extend(row.iter().chain(&column).map(|entry| {
+                Reverse((incoming[entry.0 as usize] * rows[entry.0 as usize].len(), entry.0))
+            }));
             pivots.push(Pivot { node, total, row, column });
             if work >= next_look {
                 next_look = work + 40_000_000 / entry_bytes.pow(2) * 40 + 1;
@@ -112,14 +118,18 @@ impl<S: Scalar> Factors<S> {
             }
         }
         let mut factors = Factors { pivots, anchor: None };
-        factors.anchor = anchor.map(|node| (node, factors.forward(vec![S::from_f64(1.0, context.bits); size])));
+        factors.anchor =
+            anchor.map(|node| (node, factors.forward(vec![S::from_f64(1.0, context.bits); size])));
         Ok(Some(factors))
     }
 
     fn forward(&self, mut values: Vec<S>) -> Vec<S> {
         for pivot in &self.pivots {
             let own = values[pivot.node as usize].clone();
-            pivot.column.iter().for_each(|(source, factor)| values[*source as usize].add_product(factor, &own));
+            pivot
+                .column
+                .iter()
+                .for_each(|(source, factor)| values[*source as usize].add_product(factor, &own));
         }
         values
     }
@@ -130,12 +140,18 @@ impl<S: Scalar> Factors<S> {
         if let Some((anchor, ones)) = &self.anchor {
             let anchor = *anchor as usize;
             let average = values[anchor].over(&ones[anchor]);
-            values.iter_mut().zip(ones).for_each(|(value, one)| *value = value.minus(&average.times(one)));
+            values
+                .iter_mut()
+                .zip(ones)
+                .for_each(|(value, one)| *value = value.minus(&average.times(one)));
             values[anchor] = average.minus(&average);
         }
         for pivot in self.pivots.iter().rev() {
             let mut sum = values[pivot.node as usize].clone();
-            pivot.row.iter().for_each(|(target, rate)| sum.add_product(rate, &values[*target as usize]));
+            pivot
+                .row
+                .iter()
+                .for_each(|(target, rate)| sum.add_product(rate, &values[*target as usize]));
             values[pivot.node as usize] = sum.over(&pivot.total);
         }
         values

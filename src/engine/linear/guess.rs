@@ -3,9 +3,9 @@
 use super::System;
 use super::elimination::Factors;
 use super::krylov::Krylov;
-use crate::budget::Stop;
+use crate::basics::budget::Stop;
+use crate::basics::threads::attended;
 use crate::engine::scalar::{Scalar, Upper, magnitude};
-use crate::threads::attended;
 
 /// Up to this many nodes, elimination is worth trying first.
 const SMALL: usize = 1_500;
@@ -40,8 +40,11 @@ pub struct Guesser<'a, S> {
 
 impl<'a, S: Scalar> Guesser<'a, S> {
     pub fn new(system: &'a System<'a, S>, closed: bool) -> Self {
-        let doubles =
-            system.rates.iter().map(|rate| Some(rate.to_f64()).filter(|rate| (1e-100..1e100).contains(rate))).collect();
+        let doubles = system
+            .rates
+            .iter()
+            .map(|rate| Some(rate.to_f64()).filter(|rate| (1e-100..1e100).contains(rate)))
+            .collect();
         let stage = if system.graph.len() <= SMALL { Stage::Elimination } else { Stage::Iteration };
         Guesser { system, closed, doubles, stage, effort: 1, method: None, doubles_failed: false }
     }
@@ -52,7 +55,9 @@ impl<'a, S: Scalar> Guesser<'a, S> {
         match self.method.take() {
             Some(Method::PreciseElimination(_)) => return false,
             Some(Method::Elimination(_)) if is_double => return false,
-            Some(Method::Elimination(_)) => (self.doubles_failed, self.stage) = (true, Stage::PreciseElimination),
+            Some(Method::Elimination(_)) => {
+                (self.doubles_failed, self.stage) = (true, Stage::PreciseElimination)
+            }
             _ if self.stage == Stage::Iteration => self.stage = Stage::Elimination,
             _ => (self.stage, self.effort) = (Stage::Iteration, self.effort.saturating_mul(4)),
         }
@@ -66,12 +71,19 @@ impl<'a, S: Scalar> Guesser<'a, S> {
             self.method = match (self.stage, &self.doubles) {
                 (Stage::Iteration, Some(doubles)) if !self.doubles_failed => {
                     // An open graph has two right sides to keep the threads busy.
-                    Some(Method::Iteration(Krylov::new(graph, doubles, closed, closed && self.effort == 1)?))
+                    Some(Method::Iteration(Krylov::new(
+                        graph,
+                        doubles,
+                        closed,
+                        closed && self.effort == 1,
+                    )?))
                 }
                 (Stage::Elimination, Some(doubles)) if !self.doubles_failed => {
-                    Factors::new(graph, doubles, closed, allowance, context)?.map(Method::Elimination)
+                    Factors::new(graph, doubles, closed, allowance, context)?
+                        .map(Method::Elimination)
                 }
-                _ => Factors::new(graph, rates, closed, usize::MAX, context)?.map(Method::PreciseElimination),
+                _ => Factors::new(graph, rates, closed, usize::MAX, context)?
+                    .map(Method::PreciseElimination),
             };
             if self.method.is_none()
                 && self.stage == Stage::Elimination
@@ -80,14 +92,21 @@ impl<'a, S: Scalar> Guesser<'a, S> {
             {
                 self.try_harder();
             } else if self.method.is_none() {
-                return Err(Stop::OutOfMemory("not enough memory to solve so stiff a system".into()));
+                return Err(Stop::OutOfMemory(
+                    "not enough memory to solve so stiff a system".into(),
+                ));
             }
         }
         Ok(())
     }
 
     /// An `x` that aims at `|rhs - Mx| <= tolerance * scale`, entry by entry.
-    pub fn correction(&mut self, rhs: &[S], scale: &[S], tolerance: &Upper) -> Result<Vec<S>, Stop> {
+    pub fn correction(
+        &mut self,
+        rhs: &[S],
+        scale: &[S],
+        tolerance: &Upper,
+    ) -> Result<Vec<S>, Stop> {
         self.prepare()?;
         self.solve(rhs, scale, tolerance)
     }
@@ -97,18 +116,29 @@ impl<'a, S: Scalar> Guesser<'a, S> {
         let context = self.system.context;
         context.budget.check()?;
         let exponent = magnitude(rhs, context.bits)?.to_float().get_exp().unwrap_or(0);
-        let doubles = || rhs.iter().map(|value| value.scaled(-exponent).to_f64()).collect::<Vec<f64>>();
+        let doubles =
+            || rhs.iter().map(|value| value.scaled(-exponent).to_f64()).collect::<Vec<f64>>();
         let solution = match &self.method {
             Some(Method::PreciseElimination(factors)) => return Ok(factors.solve(rhs.to_vec())),
             Some(Method::Elimination(factors)) => factors.solve(doubles()),
             Some(Method::Iteration(krylov)) => {
                 let tolerance = (tolerance.float().clone() >> exponent).to_f64();
-                let solve =
-                    || krylov.solve(doubles(), |node| scale[node].to_f64(), tolerance, self.effort, context.budget);
+                let solve = || {
+                    krylov.solve(
+                        doubles(),
+                        |node| scale[node].to_f64(),
+                        tolerance,
+                        self.effort,
+                        context.budget,
+                    )
+                };
                 attended(krylov.threads() - 1, solve)?
             }
             None => vec![0.0; rhs.len()],
         };
-        Ok(solution.into_iter().map(|value| S::from_f64(value, context.bits).scaled(exponent)).collect())
+        Ok(solution
+            .into_iter()
+            .map(|value| S::from_f64(value, context.bits).scaled(exponent))
+            .collect())
     }
 }

@@ -5,9 +5,9 @@
 use rayon::prelude::*;
 
 use super::sweeps::Sweeps;
-use crate::budget::{Budget, Stop};
-use crate::graph::Graph;
-use crate::memory;
+use crate::basics::budget::{Budget, Stop};
+use crate::basics::graph::Graph;
+use crate::basics::memory;
 
 /// From this many nodes on, a system is cut in two. The cut depends on nothing else, so threads change no bit.
 const SHARED: usize = 20_000;
@@ -52,8 +52,9 @@ fn dot<T: Copy + Into<f64>>(a: &[f64], b: &[T]) -> f64 {
 impl Part<'_> {
     /// The weighted size of the residual, and its product with the shadow.
     fn measure(&self) -> [f64; 2] {
-        let size =
-            fold_pairs(&self.residual, &self.weights, |most, term| if term.abs() > most { term.abs() } else { most });
+        let size = fold_pairs(&self.residual, &self.weights, |most, term| {
+            if term.abs() > most { term.abs() } else { most }
+        });
         [size, dot(&self.residual, &self.shadow)]
     }
 
@@ -118,7 +119,8 @@ impl Krylov {
             prepare(part);
             part.sweeps.backward(part.factor(product), own)
         };
-        let sums: Vec<f64> = parts.par_iter_mut().zip(image.par_chunks_mut(self.length)).map(down).collect();
+        let sums: Vec<f64> =
+            parts.par_iter_mut().zip(image.par_chunks_mut(self.length)).map(down).collect();
         let sum: f64 = sums.iter().sum();
         let up = |(part, own): (&mut Part, &[f64])| {
             let mut output = std::mem::take(&mut part.products[product]);
@@ -128,13 +130,23 @@ impl Krylov {
             part.products[product] = output;
             measure(part)
         };
-        let measures: Vec<_> = parts.par_iter_mut().zip(image.par_chunks(self.length)).map(up).collect();
+        let measures: Vec<_> =
+            parts.par_iter_mut().zip(image.par_chunks(self.length)).map(up).collect();
         std::array::from_fn(|index| measures.iter().map(|own| own[index]).sum())
     }
 
-    fn part(&self, block: usize, rhs: &[f64], scale: impl Fn(usize) -> f64, seed: usize) -> Part<'_> {
-        let (sweeps, mut rng) = (&self.blocks[block], fastrand::Rng::with_seed((seed * 2 + block) as u64));
-        let mut residual = Vec::from_iter(rhs.iter().zip(&sweeps.inverse_pivots).map(|(rhs, inverse)| rhs * inverse));
+    fn part(
+        &self,
+        block: usize,
+        rhs: &[f64],
+        scale: impl Fn(usize) -> f64,
+        seed: usize,
+    ) -> Part<'_> {
+        let (sweeps, mut rng) =
+            (&self.blocks[block], fastrand::Rng::with_seed((seed * 2 + block) as u64));
+        let mut residual = Vec::from_iter(
+            rhs.iter().zip(&sweeps.inverse_pivots).map(|(rhs, inverse)| rhs * inverse),
+        );
         sweeps.forward(&mut residual);
         let weight = |(inverse, node): (&f64, usize)| (1.0 / (inverse * scale(node))) as f32;
         let [solution, best, direction, along, across] = [(); 5].map(|()| vec![0.0; rhs.len()]);
@@ -162,7 +174,8 @@ impl Krylov {
     ) -> Result<Vec<f64>, Stop> {
         let part = |(block, rhs)| self.part(block, rhs, &scale, effort);
         let mut parts: Vec<Part> = rhs.par_chunks(self.length).enumerate().map(part).collect();
-        let ([first, mut rho], mut image) = (join_measures(parts.iter().map(Part::measure).collect()), rhs);
+        let ([first, mut rho], mut image) =
+            (join_measures(parts.iter().map(Part::measure).collect()), rhs);
         let (goal, mut least, mut last_gain) = ((tolerance / 2.0).max(first * 1e-13), first, 0);
         let (mut beta, mut omega) = (0.0, 0.0);
         // Where mass drifts across a grid, the residual falls only once it has had time to cross.
@@ -179,15 +192,28 @@ impl Krylov {
                     *direction = residual + beta * (*direction - omega * along);
                 }
             };
-            let [seen] = self.apply((&mut parts, &mut image), 0, turn, |part| [dot(&part.products[0], &part.shadow)]);
+            let [seen] = self.apply((&mut parts, &mut image), 0, turn, |part| {
+                [dot(&part.products[0], &part.shadow)]
+            });
             let alpha = rho / seen;
             let advance = |part: &mut Part| {
-                part.residual.iter_mut().zip(&part.products[0]).for_each(|(value, along)| *value -= alpha * along);
+                part.residual
+                    .iter_mut()
+                    .zip(&part.products[0])
+                    .for_each(|(value, along)| *value -= alpha * along);
             };
-            omega =
-                second_step(self.apply((&mut parts, &mut image), 1, advance, |Part { residual, products, .. }| {
-                    [dot(&products[1], residual), dot(&products[1], &products[1]), dot(residual, residual)]
-                }));
+            omega = second_step(self.apply(
+                (&mut parts, &mut image),
+                1,
+                advance,
+                |Part { residual, products, .. }| {
+                    [
+                        dot(&products[1], residual),
+                        dot(&products[1], &products[1]),
+                        dot(residual, residual),
+                    ]
+                },
+            ));
             let settle = |part: &mut Part| {
                 let steps = part.direction.iter().zip(&part.products[1]);
                 for ((solution, residual), (direction, across)) in

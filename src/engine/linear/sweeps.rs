@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use crate::graph::{Edge, Graph};
+use crate::basics::graph::{Edge, Graph};
 
 pub struct Sweeps {
     rates: Vec<f64>,
@@ -23,21 +23,34 @@ impl Sweeps {
     pub fn new(graph: &Graph, rates: &[f64], nodes: Range<u32>) -> Sweeps {
         let size = nodes.len();
         let count = |within: fn(u32, &Range<u32>) -> Range<u32>| {
-            let own = |node| graph.row(node).iter().filter(|edge| within(node, &nodes).contains(&edge.target)).count();
+            let own = |node| {
+                graph
+                    .row(node)
+                    .iter()
+                    .filter(|edge| within(node, &nodes).contains(&edge.target))
+                    .count()
+            };
             Graph::with_capacity(size, nodes.clone().map(own).sum())
         };
-        let (mut lower, mut upper) = (count(|node, all| all.start..node), count(|node, all| node + 1..all.end));
-        let (mut inverse_pivots, mut overlap) = (Vec::<f64>::with_capacity(size), Vec::with_capacity(size));
+        let (mut lower, mut upper) =
+            (count(|node, all| all.start..node), count(|node, all| node + 1..all.end));
+        let (mut inverse_pivots, mut overlap) =
+            (Vec::<f64>::with_capacity(size), Vec::with_capacity(size));
         let mut outer: Vec<(u32, u32, f64)> = Vec::new();
         for (node, row) in nodes.clone().zip(0..) {
             let (mut exit, mut returning, first_outer) = (0.0, 0.0, outer.len());
             for edge in graph.row(node).iter().filter(|edge| edge.target != node) {
-                let (rate, target) = (rates[edge.rate as usize], edge.target.wrapping_sub(nodes.start));
+                let (rate, target) =
+                    (rates[edge.rate as usize], edge.target.wrapping_sub(nodes.start));
                 exit += rate;
                 if target < row {
-                    let back = Some(upper.row(target)).filter(|back| back.len() <= 64).unwrap_or(&[]);
-                    let back: f64 =
-                        back.iter().filter(|back| back.target == row).map(|back| rates[back.rate as usize]).sum();
+                    let back =
+                        Some(upper.row(target)).filter(|back| back.len() <= 64).unwrap_or(&[]);
+                    let back: f64 = back
+                        .iter()
+                        .filter(|back| back.target == row)
+                        .map(|back| rates[back.rate as usize])
+                        .sum();
                     returning += rate * back * inverse_pivots[target as usize];
                     lower.push(Edge { target, ..*edge });
                 } else if (target as usize) < size {
@@ -64,7 +77,8 @@ impl Sweeps {
     /// `values = (E - L)^-1 E values`. The nearest target was computed last, so it is added last.
     pub fn forward(&self, values: &mut [f64]) {
         for (node, row) in self.lower.rows().enumerate() {
-            values[node] += row.iter().fold(0.0, |sum, edge| sum + self.term(edge, values)) * self.inverse_pivots[node];
+            values[node] += row.iter().fold(0.0, |sum, edge| sum + self.term(edge, values))
+                * self.inverse_pivots[node];
         }
     }
 
@@ -82,8 +96,13 @@ impl Sweeps {
     /// `output = (E - L)^-1 M image - own`, where `own` is the part of `image` that `backward` gave for `input`.
     pub fn finish(&self, input: &[f64], (image, own): (&[f64], &[f64]), output: &mut [f64]) {
         let parts = input.iter().zip(own).zip(&self.overlap);
-        output.iter_mut().zip(parts).for_each(|(output, ((input, own), overlap))| *output = input - overlap * own);
-        self.outer.iter().for_each(|(row, node, share)| output[*row as usize] -= share * image[*node as usize]);
+        output
+            .iter_mut()
+            .zip(parts)
+            .for_each(|(output, ((input, own), overlap))| *output = input - overlap * own);
+        self.outer
+            .iter()
+            .for_each(|(row, node, share)| output[*row as usize] -= share * image[*node as usize]);
         self.forward(output);
     }
 }

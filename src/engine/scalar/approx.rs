@@ -5,7 +5,7 @@ use std::ops::{Add, Mul};
 use rug::Float;
 
 use super::Scalar;
-use crate::budget::Stop;
+use crate::basics::budget::Stop;
 use crate::engine::interval::{Interval, down, up};
 
 /// A nonnegative bound. Arithmetic on it rounds up, and its exponent has MPFR's range.
@@ -91,7 +91,11 @@ impl<S: Scalar> Approx<S> {
             return Err(Stop::unable("rounding errors would swamp the value in this arithmetic"));
         }
         // The inputs' relative error scales the map's absolute error by less than exp(1/4).
-        Ok(Approx { values: self.values, relative, absolute: self.absolute * &Upper::of(&1.3) + absolute })
+        Ok(Approx {
+            values: self.values,
+            relative,
+            absolute: self.absolute * &Upper::of(&1.3) + absolute,
+        })
     }
 
     /// Encloses an entry, by `1 - r <= exp(-r)` and `exp(r) <= 1 + r + r^2`.
@@ -100,7 +104,10 @@ impl<S: Scalar> Approx<S> {
         let bits = value.prec() + 8;
         let growth = self.relative.clone() * &self.relative + &self.relative;
         let radius = Upper::of(&value) * &growth + &self.absolute;
-        Interval::new(down(bits, &value - radius.float()).max(&Float::new(1)), up(bits, &value + radius.float()))
+        Interval::new(
+            down(bits, &value - radius.float()).max(&Float::new(1)),
+            up(bits, &value + radius.float()),
+        )
     }
 }
 
@@ -110,8 +117,12 @@ mod tests {
 
     #[test]
     fn an_error_of_the_inputs_scales_that_of_the_map() {
-        let own = Approx { values: vec![0.0, 1.0], relative: Upper::zero(), absolute: Upper::of(&0.5) };
+        let own =
+            Approx { values: vec![0.0, 1.0], relative: Upper::zero(), absolute: Upper::of(&0.5) };
         let result = own.after(&Upper::of(&0.25), &Upper::zero()).unwrap();
-        assert!(result.interval(0).high >= 0.5 * 0.25f64.exp() && result.interval(1).high >= 1.5 * 0.25f64.exp());
+        assert!(
+            result.interval(0).high >= 0.5 * 0.25f64.exp()
+                && result.interval(1).high >= 1.5 * 0.25f64.exp()
+        );
     }
 }

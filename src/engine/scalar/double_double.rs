@@ -51,7 +51,8 @@ impl Scalar for DoubleDouble {
 
     fn to_float(&self) -> Float {
         let exponent = |part: f64| (part.to_bits() >> 52 & 0x7ff) as u32;
-        let gap = if self.low == 0.0 { 0 } else { exponent(self.high).abs_diff(exponent(self.low)) };
+        let gap =
+            if self.low == 0.0 { 0 } else { exponent(self.high).abs_diff(exponent(self.low)) };
         Float::with_val(gap + 55, self.high) + self.low
     }
 
@@ -62,7 +63,8 @@ impl Scalar for DoubleDouble {
 
     #[inline(always)]
     fn plus(&self, other: &Self) -> Self {
-        let ((high, high_error), (low, low_error)) = (two_sum(self.high, other.high), two_sum(self.low, other.low));
+        let ((high, high_error), (low, low_error)) =
+            (two_sum(self.high, other.high), two_sum(self.low, other.low));
         let partial = fast_two_sum(high, high_error + low);
         fast_two_sum(partial.high, low_error + partial.low)
     }

@@ -14,8 +14,8 @@ pub use double_double::DoubleDouble;
 pub use spiteful::Spiteful;
 
 use super::interval::Interval;
-use crate::budget::Stop;
-use crate::number::Real;
+use crate::basics::budget::Stop;
+use crate::basics::number::Real;
 
 /// Rounded arithmetic with one contract, on which every error bound rests (proofs/rounding.md):
 /// `plus`, `minus`, `times`, `over` and `from_float` give the exact result times a factor `f` with
@@ -76,9 +76,14 @@ pub trait Scalar: Clone + PartialOrd + Send + Sync + std::fmt::Debug + 'static {
 }
 
 /// The greatest absolute value, or a refusal if some value is not tame.
-pub fn magnitude<'a, S: Scalar>(values: impl IntoIterator<Item = &'a S>, bits: u32) -> Result<S, Stop> {
+pub fn magnitude<'a, S: Scalar>(
+    values: impl IntoIterator<Item = &'a S>,
+    bits: u32,
+) -> Result<S, Stop> {
     values.into_iter().try_fold(S::zero(bits), |most, value| match value.abs() {
-        size if !size.is_tame() => Err(Stop::unable("a value is out of the range of this arithmetic")),
+        size if !size.is_tame() => {
+            Err(Stop::unable("a value is out of the range of this arithmetic"))
+        }
         size => Ok(if size > most { size } else { most }),
     })
 }
@@ -235,7 +240,8 @@ mod tests {
             // Near neighbours make sums cancel.
             let nearby = previous.clone() + (fresh.clone() >> rng.u32(30..120));
             let sources = [previous.clone(), if rng.bool() { nearby } else { fresh.clone() }];
-            let [a, b] = [0, 1].map(|index| S::from_float(&Float::with_val(400, &sources[index]), bits));
+            let [a, b] =
+                [0, 1].map(|index| S::from_float(&Float::with_val(400, &sources[index]), bits));
             let (x, y) = (exact(&a), exact(&b));
             let results = [
                 (a.plus(&b), x.clone() + &y),

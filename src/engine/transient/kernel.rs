@@ -4,12 +4,12 @@ use std::ops::{Deref, DerefMut};
 
 use rug::Float;
 
-use super::instructions::InstructionSet;
 use super::lane::Doubles;
 use super::plain::Plain;
 use super::slices::Slices;
+use crate::basics::graph::Graph;
+use crate::engine::instructions::InstructionSet;
 use crate::engine::scalar::{DoubleDouble, Scalar};
-use crate::graph::Graph;
 
 /// The rows in a slice.
 pub const PAD: usize = 8;
@@ -65,7 +65,13 @@ pub trait Kernel<S: Clone>: Send + Sync + Sized {
     fn threads(&self) -> usize;
 
     /// Takes `steps` steps from `vectors[0]`, where it leaves the result. Returns the watched entries of each iterate.
-    fn advance(&self, vectors: &mut [Padded<S>; 2], source: Option<&[S]>, steps: usize, watch: &[u32]) -> Vec<S> {
+    fn advance(
+        &self,
+        vectors: &mut [Padded<S>; 2],
+        source: Option<&[S]>,
+        steps: usize,
+        watch: &[u32],
+    ) -> Vec<S> {
         advance_singly(self, vectors, source, steps, watch)
     }
 }

@@ -71,7 +71,12 @@ pub trait Lane: Scalar + Copy + Default {
     /// As [`Vectors::pick`].
     fn pick(packs: [Self::Pack; 2], lanes: u32, vectors: impl Vectors) -> Self::Pack;
     /// `sum + a * b`, within the contract of [`Scalar::add_product`] if nothing is negative.
-    fn add_products(sum: Self::Pack, a: Self::Pack, b: Self::Pack, vectors: impl Vectors) -> Self::Pack;
+    fn add_products(
+        sum: Self::Pack,
+        a: Self::Pack,
+        b: Self::Pack,
+        vectors: impl Vectors,
+    ) -> Self::Pack;
     /// Flushes tiny values to zero.
     fn store(pack: Self::Pack, values: &mut [Self; PAD], vectors: impl Vectors);
 }
@@ -123,7 +128,8 @@ impl Lane for DoubleDouble {
 
     #[inline(always)]
     fn load(values: &[DoubleDouble; PAD], vectors: impl Vectors) -> Self::Pack {
-        let part = |at: usize| if at.is_multiple_of(2) { values[at / 2].high } else { values[at / 2].low };
+        let part =
+            |at: usize| if at.is_multiple_of(2) { values[at / 2].high } else { values[at / 2].low };
         let halves = [each_lane(part), each_lane(|lane| part(PAD + lane))];
         [vectors.pick(halves, 0xeca8_6420), vectors.pick(halves, 0xfdb9_7531)]
     }

@@ -9,7 +9,7 @@ use smallvec::SmallVec;
 
 use super::kernel::{PAD, Rows};
 use super::lane::{Lane, Loops};
-use crate::graph::Edge;
+use crate::basics::graph::Edge;
 
 /// Eight entries in consecutive columns of the padded vector.
 pub struct Run {
@@ -63,7 +63,9 @@ impl<S: Lane> Packs<S> {
     fn index(&mut self, lanes: [u32; PAD]) -> u32 {
         *self.indices.entry(lanes).or_insert_with(|| {
             self.packs.push(S::load(
-                &lanes.map(|index| self.coefficients.get(index as usize).copied().unwrap_or_default()),
+                &lanes.map(|index| {
+                    self.coefficients.get(index as usize).copied().unwrap_or_default()
+                }),
                 Loops,
             ));
             self.packs.len() as u32 - 1
@@ -85,8 +87,9 @@ impl<S: Lane> Packs<S> {
 /// Merges the rows of a slice along diagonals: for each, its first padded column and the coefficient in each lane.
 fn diagonals(rows: &[Vec<Edge>; PAD], found: &mut Vec<(u32, [u32; PAD])>) {
     let mut next = [0; PAD];
-    let column =
-        |lane: usize, index: usize| rows[lane].get(index).map_or(EMPTY, |edge| edge.target + (PAD - lane) as u32);
+    let column = |lane: usize, index: usize| {
+        rows[lane].get(index).map_or(EMPTY, |edge| edge.target + (PAD - lane) as u32)
+    };
     let mut heads: [u32; PAD] = std::array::from_fn(|lane| column(lane, 0));
     while let Some(least) = heads.into_iter().min().filter(|least| *least != EMPTY) {
         let mut lanes = [EMPTY; PAD];
@@ -104,7 +107,10 @@ fn diagonals(rows: &[Vec<Edge>; PAD], found: &mut Vec<(u32, [u32; PAD])>) {
 /// Takes from the front of each row the entries that the next window can hold: its columns, lanes and coefficients.
 fn next_window(rows: &mut [&[Edge]; PAD]) -> Option<([u32; 2], u32, [u32; PAD])> {
     let first = rows.iter().filter_map(|row| Some(row.first()?.target)).min()?;
-    let beyond = rows.iter().filter_map(|row| Some(row.first()?.target)).filter(|target| target - first >= PAD as u32);
+    let beyond = rows
+        .iter()
+        .filter_map(|row| Some(row.first()?.target))
+        .filter(|target| target - first >= PAD as u32);
     let starts = [first, beyond.min().unwrap_or(first)];
     let (mut lanes, mut indices) = (0, [EMPTY; PAD]);
     for (lane, row) in rows.iter_mut().enumerate() {
@@ -120,23 +126,35 @@ fn next_window(rows: &mut [&[Edge]; PAD]) -> Option<([u32; 2], u32, [u32; PAD])>
 
 impl<S: Lane> Layout<S> {
     pub fn new(Rows { graph, coefficients, diagonal }: Rows<S>) -> Layout<S> {
-        let mut packs = Packs { coefficients, diagonals: HashMap::new(), indices: HashMap::new(), packs: Vec::new() };
+        let mut packs = Packs {
+            coefficients,
+            diagonals: HashMap::new(),
+            indices: HashMap::new(),
+            packs: Vec::new(),
+        };
         let (runs, windows, gathers) = Default::default();
-        let mut layout = Layout { offsets: vec![[0; 3]], runs, windows, gathers, packs: Vec::new(), reach: 1 };
+        let mut layout =
+            Layout { offsets: vec![[0; 3]], runs, windows, gathers, packs: Vec::new(), reach: 1 };
         let (mut rows, mut found) = (<[Vec<Edge>; PAD]>::default(), Vec::new());
         for (diagonal, first) in diagonal.chunks(PAD).zip((0..).step_by(PAD)) {
             layout.runs.push(Run { column: first + PAD as u32, pack: packs.diagonal(diagonal) });
             for (row, node) in rows.iter_mut().zip(first..) {
                 let edges = if (node as usize) < graph.len() { graph.row(node) } else { &[] };
                 row.clear();
-                row.extend(edges.iter().filter(|edge| edge.target != node && (edge.target as usize) < graph.len()));
+                row.extend(
+                    edges
+                        .iter()
+                        .filter(|edge| edge.target != node && (edge.target as usize) < graph.len()),
+                );
                 row.sort_by_key(|edge| edge.target);
             }
             found.clear();
             diagonals(&rows, &mut found);
             found.retain(|(column, lanes)| {
                 let is_thin = lanes.iter().filter(|index| **index != EMPTY).count() <= THIN;
-                layout.runs.extend((!is_thin).then(|| Run { column: *column, pack: packs.index(*lanes) }));
+                layout
+                    .runs
+                    .extend((!is_thin).then(|| Run { column: *column, pack: packs.index(*lanes) }));
                 is_thin
             });
             layout.add_thin(&found, first + PAD as u32, &mut rows, &mut packs);
@@ -146,38 +164,62 @@ impl<S: Lane> Layout<S> {
     }
 
     /// Adds the `thin` diagonals of the slice at the column `own` in the cheapest way. `rows` is room to work in.
-    fn add_thin(&mut self, thin: &[(u32, [u32; PAD])], own: u32, rows: &mut [Vec<Edge>; PAD], packs: &mut Packs<S>) {
+    fn add_thin(
+        &mut self,
+        thin: &[(u32, [u32; PAD])],
+        own: u32,
+        rows: &mut [Vec<Edge>; PAD],
+        packs: &mut Packs<S>,
+    ) {
         for (lane, row) in rows.iter_mut().enumerate() {
             let edge = |(column, lanes): &(u32, [u32; PAD])| {
-                (lanes[lane] != EMPTY).then(|| Edge { target: column + lane as u32 - PAD as u32, rate: lanes[lane] })
+                (lanes[lane] != EMPTY)
+                    .then(|| Edge { target: column + lane as u32 - PAD as u32, rate: lanes[lane] })
             };
             row.clear();
             row.extend(thin.iter().filter_map(edge));
         }
-        let (depth, [run, window, gather]) = (rows.iter().map(Vec::len).max().unwrap_or(0), costs::<S>());
-        let (mut left, otherwise) = (rows.each_ref().map(Vec::as_slice), (thin.len() * run).min(depth * gather));
+        let (depth, [run, window, gather]) =
+            (rows.iter().map(Vec::len).max().unwrap_or(0), costs::<S>());
+        let (mut left, otherwise) =
+            (rows.each_ref().map(Vec::as_slice), (thin.len() * run).min(depth * gather));
         let is_possible = depth * window < otherwise;
-        let windows: SmallVec<[_; 16]> = std::iter::from_fn(|| is_possible.then(|| next_window(&mut left))?).collect();
+        let windows: SmallVec<[_; 16]> =
+            std::iter::from_fn(|| is_possible.then(|| next_window(&mut left))?).collect();
         if is_possible && windows.len() * window < otherwise {
-            let window = |(columns, lanes, indices)| Window { columns, lanes, pack: packs.index(indices) };
+            let window =
+                |(columns, lanes, indices)| Window { columns, lanes, pack: packs.index(indices) };
             self.windows.extend(windows.into_iter().map(window));
         } else if thin.len() * run == otherwise {
-            self.runs.extend(thin.iter().map(|(column, lanes)| Run { column: *column, pack: packs.index(*lanes) }));
+            self.runs.extend(
+                thin.iter()
+                    .map(|(column, lanes)| Run { column: *column, pack: packs.index(*lanes) }),
+            );
         } else {
-            self.gathers.extend((0..depth).map(|level| Gather {
-                columns: rows.each_ref().map(|row| row.get(level).map_or(own, |edge| edge.target + PAD as u32)),
-                pack: packs.index(rows.each_ref().map(|row| row.get(level).map_or(EMPTY, |edge| edge.rate))),
+            self.gathers.extend((0..depth).map(|level| {
+                Gather {
+                    columns: rows
+                        .each_ref()
+                        .map(|row| row.get(level).map_or(own, |edge| edge.target + PAD as u32)),
+                    pack: packs.index(
+                        rows.each_ref().map(|row| row.get(level).map_or(EMPTY, |edge| edge.rate)),
+                    ),
+                }
             }));
         }
     }
 
     /// Closes the slice at the column `own`, and makes the reach cover eight entries from each column that it names.
     fn end_slice(&mut self, own: u32) {
-        let [runs, windows, gathers] = self.offsets[self.offsets.len() - 1].map(|start| start as usize);
+        let [runs, windows, gathers] =
+            self.offsets[self.offsets.len() - 1].map(|start| start as usize);
         let columns = (self.runs[runs..].iter().map(|run| run.column))
             .chain(self.windows[windows..].iter().flat_map(|window| window.columns))
             .chain(self.gathers[gathers..].iter().flat_map(|gather| gather.columns));
-        self.reach = columns.fold(self.reach, |reach, column| reach.max((column.abs_diff(own) as usize).div_ceil(PAD)));
-        self.offsets.push([self.runs.len(), self.windows.len(), self.gathers.len()].map(|end| end as u32));
+        self.reach = columns.fold(self.reach, |reach, column| {
+            reach.max((column.abs_diff(own) as usize).div_ceil(PAD))
+        });
+        self.offsets
+            .push([self.runs.len(), self.windows.len(), self.gathers.len()].map(|end| end as u32));
     }
 }

@@ -1,6 +1,6 @@
 //! Timed phases, by uniformization with a proved bound on truncation and rounding (proofs/transient.md).
 
-mod instructions;
+mod dispatch;
 mod kernel;
 mod lane;
 mod layout;
@@ -16,20 +16,19 @@ mod x86;
 
 use rug::Float;
 
-pub use instructions::InstructionSet;
 pub use kernel::Stepping;
 use kernel::{Kernel, Rows};
 pub use nearby::evolve_nearby;
 use series::{Series, Weighting};
 
-use super::enclose::Context;
+use super::context::Context;
 use super::interval::Interval;
 use super::scalar::{Approx, Upper};
-use crate::budget::Stop;
-use crate::graph::Graph;
-use crate::memory;
-use crate::number::Real;
-use crate::threads::attended;
+use crate::basics::budget::Stop;
+use crate::basics::graph::Graph;
+use crate::basics::memory;
+use crate::basics::number::Real;
+use crate::basics::threads::attended;
 
 /// The uniformization rate exceeds the greatest exit rate by this much, so that every state keeps some mass.
 /// That rules out periodic iterates, and bounds the cancellation in the diagonal by a factor of 64.
@@ -68,15 +67,24 @@ impl<'a, S: Stepping> Uniformized<'a, S> {
             graph.len() * 8 * context.scalar_bytes::<S>() + 6 * graph.edges().len(),
             "uniformize the chain",
         )?;
-        let leaving =
-            |node: u32| graph.row(node).iter().filter(move |edge| edge.target != node).map(|edge| edge.rate as usize);
+        let leaving = |node: u32| {
+            graph
+                .row(node)
+                .iter()
+                .filter(move |edge| edge.target != node)
+                .map(|edge| edge.rate as usize)
+        };
         let rounded: Vec<S> = rates.iter().map(|rate| S::from_float(rate, bits)).collect();
         let exit = |node| leaving(node).fold(S::zero(bits), |sum, rate| sum.plus(&rounded[rate]));
         let fastest = (0..graph.len() as u32)
             .map(exit)
             .fold(S::zero(bits), |most, exit| if exit > most { exit } else { most })
             .to_float();
-        let rate = if fastest.is_zero() { Float::with_val(24, 1) } else { Float::with_val(24, fastest * MARGIN) };
+        let rate = if fastest.is_zero() {
+            Float::with_val(24, 1)
+        } else {
+            Float::with_val(24, fastest * MARGIN)
+        };
         // The diagonal cancels, so each share is split into a multiple of 2^-40, whose sums are exact, and a small rest.
         let split = |own: &Float| {
             let share = own.clone() / &rate;
@@ -86,10 +94,13 @@ impl<'a, S: Stepping> Uniformized<'a, S> {
         let (coefficients, parts): (Vec<S>, Vec<(f64, S)>) = rates.iter().map(split).unzip();
         let diagonal = |node| {
             let (coarse, rest) = leaving(node)
-                .fold((1.0, S::zero(bits)), |(coarse, rest), rate| (coarse - parts[rate].0, rest.plus(&parts[rate].1)));
+                .fold((1.0, S::zero(bits)), |(coarse, rest), rate| {
+                    (coarse - parts[rate].0, rest.plus(&parts[rate].1))
+                });
             S::from_f64(coarse, bits).minus(&rest)
         };
-        let rows = Rows { graph, coefficients, diagonal: (0..graph.len() as u32).map(diagonal).collect() };
+        let rows =
+            Rows { graph, coefficients, diagonal: (0..graph.len() as u32).map(diagonal).collect() };
         let degree = graph.degree() as u64;
         // An entry has two roundings and the error of the rests; then come a product and the sums.
         let step_error = S::unit(bits) * (degree + 5 + (((degree + 1) * degree) >> 34));
@@ -109,7 +120,8 @@ impl<'a, S: Stepping> Uniformized<'a, S> {
     pub fn evolve(&self, request: &Request<S>, durations: &[Real]) -> Result<Vec<Approx<S>>, Stop> {
         let bits = self.context.bits;
         let mean = |duration| {
-            let mean = &Interval::of_real(poisson::working_bits(bits), duration) * &Interval::of(64, &self.rate);
+            let mean = &Interval::of_real(poisson::working_bits(bits), duration)
+                * &Interval::of(64, &self.rate);
             if mean.low > 0 && mean.high.is_finite() {
                 Ok(mean)
             } else {
@@ -117,21 +129,29 @@ impl<'a, S: Stepping> Uniformized<'a, S> {
             }
         };
         let means = durations.iter().map(mean).collect::<Result<Vec<_>, _>>()?;
-        let longest = means.iter().fold(Upper::zero(), |most, mean| most.max(&Upper::of(&mean.high)));
+        let longest =
+            means.iter().fold(Upper::zero(), |most, mean| most.max(&Upper::of(&mean.high)));
         if self.step_error.clone() * &longest > self.context.rounding_allowance {
             return Err(Stop::unable("there are too many steps for this arithmetic"));
         }
-        let scale = S::from_float(&Float::with_val(bits.max(128) + 32, self.rate.recip_ref()), bits);
+        let scale =
+            S::from_float(&Float::with_val(bits.max(128) + 32, self.rate.recip_ref()), bits);
         let inflow: Option<Vec<S>> =
             request.inflow.map(|inflow| inflow.iter().map(|value| value.times(&scale)).collect());
         let request = &Request { inflow: inflow.as_deref(), ..*request };
         let step_limit = squaring::cost_in_steps(self, &longest).saturating_mul(means.len() as u64);
         let results = match self.by_steps(request, &means, step_limit)? {
             Some(results) => results,
-            None => means.iter().map(|mean| squaring::evolve(self, request, mean)).collect::<Result<_, _>>()?,
+            None => means
+                .iter()
+                .map(|mean| squaring::evolve(self, request, mean))
+                .collect::<Result<_, _>>()?,
         };
         // Scaling the inflow cost two roundings, and perhaps an underflow at each step.
-        results.into_iter().map(|result| result.after(&(S::unit(bits) * 2), &(S::tiny() * &longest * 2))).collect()
+        results
+            .into_iter()
+            .map(|result| result.after(&(S::unit(bits) * 2), &(S::tiny() * &longest * 2)))
+            .collect()
     }
 
     /// As [`Self::evolve`], with the inflow and the durations counted in steps. Gives up after `step_limit` steps.
@@ -150,7 +170,12 @@ impl<'a, S: Stepping> Uniformized<'a, S> {
             (Some(last), Some(inflow)) if means.iter().any(|mean| mean.high > LONG) => {
                 let Some(first) = run(last, Weighting::Instant, None)? else { return Ok(None) };
                 let add = |(first, second): (Approx<S>, Approx<S>)| Approx {
-                    values: first.values.iter().zip(&second.values).map(|(a, b)| a.plus(b)).collect(),
+                    values: first
+                        .values
+                        .iter()
+                        .zip(&second.values)
+                        .map(|(a, b)| a.plus(b))
+                        .collect(),
                     relative: first.relative.max(&second.relative) + &S::unit(self.context.bits),
                     absolute: first.absolute + &second.absolute + &S::tiny(),
                 };

@@ -6,13 +6,13 @@ use rug::Float;
 
 use super::kernel::Stepping;
 use super::{Request, Uniformized};
-use crate::budget::Stop;
-use crate::engine::enclose::Context;
+use crate::basics::budget::Stop;
+use crate::basics::graph::{Edge, Graph};
+use crate::basics::number::Real;
+use crate::engine::context::Context;
 use crate::engine::interval::Interval;
 use crate::engine::scalar::{Approx, Upper, magnitude};
-use crate::graph::{Edge, Graph};
-use crate::number::Real;
-use crate::plan::Target;
+use crate::front::plan::Target;
 
 /// With fewer nodes or steps, the search costs more than it can save.
 const LEAST_NODES: usize = 4096;
@@ -45,8 +45,17 @@ impl<'a> Search<'a> {
     fn new(graph: &'a Graph, rates: &[f64], duration: f64, starts: &[u32]) -> Search<'a> {
         let mut costs = vec![Self::GREATEST_COST as f32; graph.len()];
         starts.iter().for_each(|start| costs[*start as usize] = 0.0);
-        let (rates, waiting) = (rates.iter().map(|rate| (*rate, rate.ln() as f32)).collect(), vec![starts.to_vec()]);
-        Search { graph, rates, discount: DISCOUNT / duration, costs, waiting, taken: Vec::new(), counts: Vec::new() }
+        let (rates, waiting) =
+            (rates.iter().map(|rate| (*rate, rate.ln() as f32)).collect(), vec![starts.to_vec()]);
+        Search {
+            graph,
+            rates,
+            discount: DISCOUNT / duration,
+            costs,
+            waiting,
+            taken: Vec::new(),
+            counts: Vec::new(),
+        }
     }
 
     /// Takes the nodes of a cost below `radius`, or of a lower one once they are `enough`. False if they are more than `most`.
@@ -56,7 +65,9 @@ impl<'a> Search<'a> {
                 break;
             }
             self.counts.push(self.taken.len());
-            while let Some(nodes) = self.waiting.get_mut(level).map(std::mem::take).filter(|nodes| !nodes.is_empty()) {
+            while let Some(nodes) =
+                self.waiting.get_mut(level).map(std::mem::take).filter(|nodes| !nodes.is_empty())
+            {
                 nodes.into_iter().for_each(|node| self.take(node, level));
                 if self.taken.len() > most {
                     return false;
@@ -77,7 +88,9 @@ impl<'a> Search<'a> {
         let before = cost + (exit + self.discount).ln() as f32;
         for edge in row() {
             let cost = (before - self.rates[edge.rate as usize].1).max(level as f32);
-            if let Some(known) = self.costs.get_mut(edge.target as usize).filter(|known| cost < **known) {
+            if let Some(known) =
+                self.costs.get_mut(edge.target as usize).filter(|known| cost < **known)
+            {
                 *known = cost;
                 if self.waiting.len() <= cost as usize {
                     self.waiting.resize(cost as usize + 1, Vec::new());
@@ -105,7 +118,10 @@ struct Part {
 impl Part {
     fn new(whole: &Graph, mut nodes: Vec<u32>) -> Part {
         nodes.sort_unstable();
-        Part { graph: whole.induced(&nodes, Target::Port(0).pack(), |_| Target::Reject.pack()), nodes }
+        Part {
+            graph: whole.induced(&nodes, Target::Port(0).pack(), |_| Target::Reject.pack()),
+            nodes,
+        }
     }
 
     /// For each duration, an enclosure for the whole graph at the watched nodes, which must be in the part, and the
@@ -118,27 +134,41 @@ impl Part {
         (durations, ceiling): (&[Real], &Upper),
     ) -> Result<Vec<(Approx<S>, Upper)>, Stop> {
         let (matrix, bits) = (Uniformized::<S>::new(&self.graph, rates, context)?, context.bits);
-        let select = |values: &[S]| Vec::from_iter(self.nodes.iter().map(|node| values[*node as usize].clone()));
+        let select = |values: &[S]| {
+            Vec::from_iter(self.nodes.iter().map(|node| values[*node as usize].clone()))
+        };
         let name = |node: &u32| self.nodes.partition_point(|other| other < node) as u32;
         let watch = Vec::from_iter(request.watch.into_iter().flatten().map(name));
         let (last, inflow) = (request.last.map(select), request.inflow.map(select));
-        let inside = Request { last: last.as_deref(), inflow: inflow.as_deref(), watch: Some(&watch), ..*request };
+        let inside = Request {
+            last: last.as_deref(),
+            inflow: inflow.as_deref(),
+            watch: Some(&watch),
+            ..*request
+        };
         let values = matrix.evolve(&inside, durations)?;
 
         let leaving = |row: &[Edge]| {
             let edges = row.iter().filter(|edge| edge.target == Target::Port(0).pack());
-            edges.fold(S::zero(bits), |sum, edge| sum.plus(&S::from_float(&rates[edge.rate as usize], bits)))
+            edges.fold(S::zero(bits), |sum, edge| {
+                sum.plus(&S::from_float(&rates[edge.rate as usize], bits))
+            })
         };
-        let (leaving, degree) = (Vec::from_iter(self.graph.rows().map(leaving)), self.graph.degree() as u64);
+        let (leaving, degree) =
+            (Vec::from_iter(self.graph.rows().map(leaving)), self.graph.degree() as u64);
         let negligible = &request.negligible.over(ceiling.float());
-        let rough =
-            Context { tolerance: Upper::power_of_two(-3), rounding_allowance: Upper::power_of_two(-3), ..*context };
-        let outside = Request { last: None, inflow: Some(&leaving), watch: Some(&watch), negligible };
+        let rough = Context {
+            tolerance: Upper::power_of_two(-3),
+            rounding_allowance: Upper::power_of_two(-3),
+            ..*context
+        };
+        let outside =
+            Request { last: None, inflow: Some(&leaving), watch: Some(&watch), negligible };
         let chances = Uniformized { context: &rough, ..matrix }.evolve(&outside, durations)?;
         let widen = |(value, chances): (Approx<S>, Approx<S>)| {
             let chances = chances.after(&(S::unit(bits) * (degree + 1)), &Upper::zero())?;
-            let most =
-                (0..watch.len()).fold(Upper::zero(), |most, at| most.max(&Upper::of(&chances.interval(at).high)));
+            let most = (0..watch.len())
+                .fold(Upper::zero(), |most, at| most.max(&Upper::of(&chances.interval(at).high)));
             let lost = most * ceiling;
             Ok((Approx { absolute: value.absolute + &lost, ..value }, lost))
         };
@@ -160,33 +190,48 @@ pub fn evolve_nearby<S: Stepping>(
     request: &Request<S>,
     durations: &[Real],
 ) -> Result<Option<Nearby<S>>, Stop> {
-    let Some(starts) = request.watch.filter(|starts| graph.len() >= LEAST_NODES.max(64 * starts.len())) else {
+    let Some(starts) =
+        request.watch.filter(|starts| graph.len() >= LEAST_NODES.max(64 * starts.len()))
+    else {
         return Ok(None);
     };
-    let longest =
-        durations.iter().fold(Upper::zero(), |most, own| most.max(&Upper::of(&Interval::of_real(64, own).high)));
-    let (doubles, time) = (Vec::from_iter(rates.iter().map(Float::to_f64)), longest.float().to_f64());
-    let exit = |node: usize| graph.row(node as u32).iter().map(|edge| doubles[edge.rate as usize]).sum::<f64>();
+    let longest = durations
+        .iter()
+        .fold(Upper::zero(), |most, own| most.max(&Upper::of(&Interval::of_real(64, own).high)));
+    let (doubles, time) =
+        (Vec::from_iter(rates.iter().map(Float::to_f64)), longest.float().to_f64());
+    let exit = |node: usize| {
+        graph.row(node as u32).iter().map(|edge| doubles[edge.rate as usize]).sum::<f64>()
+    };
     let steps = (0..graph.len()).step_by(61).map(exit).fold(0.0, f64::max) * time;
-    let greatest = |values: Option<&[S]>| magnitude(values.unwrap_or(&[]), context.bits).map(|most| Upper::of(&most));
+    let greatest = |values: Option<&[S]>| {
+        magnitude(values.unwrap_or(&[]), context.bits).map(|most| Upper::of(&most))
+    };
     if starts.is_empty() || !(LEAST_STEPS..f64::INFINITY).contains(&steps) {
         return Ok(None);
     }
     // At least 1, so that it covers the bound that a verifier uses.
-    let ceiling = greatest(request.inflow)? * &longest + &greatest(request.last)?.max(&Upper::power_of_two(0));
+    let ceiling = greatest(request.inflow)? * &longest
+        + &greatest(request.last)?.max(&Upper::power_of_two(0));
 
     let mut search = Search::new(graph, &doubles, time, starts);
     let mut radius = 2.0 * DISCOUNT - context.tolerance.ln();
-    let [mut enough, most] = [FIRST_SHARE, GREATEST_SHARE].map(|share| (share * graph.len() as f64) as usize);
+    let [mut enough, most] =
+        [FIRST_SHARE, GREATEST_SHARE].map(|share| (share * graph.len() as f64) as usize);
     while radius < Search::GREATEST_COST as f64 && search.widen(radius as usize, enough, most) {
         context.budget.check()?;
         let part = Part::new(graph, search.taken.clone());
         let results = part.evolve(rates, context, request, (durations, &ceiling))?;
         // By how much the logarithm of the chance of leaving must be multiplied.
         let shortfall = |(value, lost): &(Approx<S>, Upper)| {
-            let least = value.values.iter().map(Upper::of).fold(ceiling.clone(), |a, b| if b < a { b } else { a });
+            let least = value
+                .values
+                .iter()
+                .map(Upper::of)
+                .fold(ceiling.clone(), |a, b| if b < a { b } else { a });
             let allowed = (least * &context.tolerance).max(&(request.negligible.clone() * 64));
-            (*lost > allowed).then(|| (allowed.ln() - ceiling.ln()) / (lost.ln() - ceiling.ln()).min(-1e-3))
+            (*lost > allowed)
+                .then(|| (allowed.ln() - ceiling.ln()) / (lost.ln() - ceiling.ln()).min(-1e-3))
         };
         let Some(factor) = results.iter().filter_map(shortfall).reduce(f64::max) else {
             return Ok(Some(Nearby {
@@ -195,7 +240,10 @@ pub fn evolve_nearby<S: Stepping>(
             }));
         };
         // The chance tends to fall faster and faster, so the part need not grow by quite that factor.
-        (radius, enough) = (search.counts.len() as f64 * (1.1 * factor.powf(0.8)).clamp(1.2, 3.0) + 1.0, usize::MAX);
+        (radius, enough) = (
+            search.counts.len() as f64 * (1.1 * factor.powf(0.8)).clamp(1.2, 3.0) + 1.0,
+            usize::MAX,
+        );
         if search.forecast(radius) > graph.len() as f64 {
             break;
         }

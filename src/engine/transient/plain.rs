@@ -2,10 +2,10 @@
 
 use rayon::prelude::*;
 
-use super::instructions::InstructionSet;
 use super::kernel::{Kernel, PAD, Rows};
+use crate::basics::graph::Graph;
+use crate::engine::instructions::InstructionSet;
 use crate::engine::scalar::Scalar;
-use crate::graph::Graph;
 
 /// The rows that a thread takes at a time.
 const CHUNK: usize = 128;
@@ -21,7 +21,9 @@ impl<S: Scalar> Kernel<S> for Plain<S> {
         let mut graph = Graph::default();
         for (row, node) in rows.graph.rows().zip(0..) {
             graph.push_row(
-                row.iter().copied().filter(|edge| edge.target != node && (edge.target as usize) < rows.graph.len()),
+                row.iter().copied().filter(|edge| {
+                    edge.target != node && (edge.target as usize) < rows.graph.len()
+                }),
             );
         }
         Plain { graph, coefficients: rows.coefficients, diagonal: rows.diagonal }
@@ -38,11 +40,18 @@ impl<S: Scalar> Kernel<S> for Plain<S> {
                 sum.clone_from(source.map_or(&input[0], |source| &source[PAD + node]));
                 sum.add_product(&self.diagonal[node], &input[PAD + node]);
                 for edge in self.graph.row(node as u32) {
-                    sum.add_product(&self.coefficients[edge.rate as usize], &input[PAD + edge.target as usize]);
+                    sum.add_product(
+                        &self.coefficients[edge.rate as usize],
+                        &input[PAD + edge.target as usize],
+                    );
                 }
             }
         };
         let sums = &mut output[PAD..PAD + self.graph.len()];
-        if sums.len() <= CHUNK { chunk((0, sums)) } else { sums.par_chunks_mut(CHUNK).enumerate().for_each(chunk) }
+        if sums.len() <= CHUNK {
+            chunk((0, sums))
+        } else {
+            sums.par_chunks_mut(CHUNK).enumerate().for_each(chunk)
+        }
     }
 }

@@ -16,7 +16,8 @@ pub fn working_bits(bits: u32) -> u32 {
 /// Chernoff's bound `exp(k - mean + k ln(mean / k))` on the tail of `N` from `k` away from the mean.
 fn chernoff(mean: &Interval, k: u64) -> Upper {
     let (mean, count) = (mean.with_bits(192), Interval::of(192, k));
-    let exponent = if k == 0 { -&mean } else { &(&count - &mean) + &(&count * &(&mean / &count).ln()) };
+    let exponent =
+        if k == 0 { -&mean } else { &(&count - &mean) + &(&count * &(&mean / &count).ln()) };
     Upper::of(&exponent.with_bits(64).exp().high)
 }
 
@@ -58,7 +59,12 @@ pub fn window(mean: &Interval, log_tail: f64) -> (u64, u64) {
 /// `P(N = k)` for `k` in `first..=last`, or if `accumulated`, `P(k < N <= last)`; each within two units and `tiny`.
 ///
 /// MPFR has more than 100 bits to spare, which covers the width of the mean and a rounding for each step.
-pub fn weights<S: Scalar>(mean: &Interval, (first, last): (u64, u64), accumulated: bool, bits: u32) -> Vec<S> {
+pub fn weights<S: Scalar>(
+    mean: &Interval,
+    (first, last): (u64, u64),
+    accumulated: bool,
+    bits: u32,
+) -> Vec<S> {
     let (precision, mean) = (working_bits(bits), &mean.low);
     // Starting at the mode, underflow can only strike weights that are below `tiny`.
     let mode = (mean.to_f64() as u64).clamp(first, last);
@@ -91,7 +97,8 @@ pub fn weights<S: Scalar>(mean: &Interval, (first, last): (u64, u64), accumulate
 pub fn geometric_tail(mean: &Interval, k: u64, ratio: &Float, accumulated: bool) -> Interval {
     let one = Interval::of(mean.bits(), 1);
     let ratio = Interval::of(mean.bits(), ratio);
-    let at_least = |mean: &Interval| &one - &Interval::new(Float::new(1), below(mean, k).float().clone());
+    let at_least =
+        |mean: &Interval| &one - &Interval::new(Float::new(1), below(mean, k).float().clone());
     let exponent = &(mean * &(&ratio - &one)) - &(&Interval::of(64, k) * &ratio.ln());
     let instant = &exponent.exp() * &at_least(&(mean * &ratio));
     if accumulated { &(&at_least(mean) - &instant) / &(&one - &ratio) } else { instant }
@@ -117,16 +124,28 @@ mod tests {
         for value in [1e-9, 0.7, 3.0, 41.5, 900.0] {
             let (mean, truth) = (Interval::of(working_bits(0), value), reference(value));
             for k in (0..1500).step_by(7) {
-                assert!(sum(truth[..k].to_vec()) <= *below(&mean, k as u64).float() || k as f64 > value);
-                assert!(sum(truth[k..].to_vec()) <= *from(&mean, k as u64).float() || (k as f64) < value);
+                assert!(
+                    sum(truth[..k].to_vec()) <= *below(&mean, k as u64).float() || k as f64 > value
+                );
+                assert!(
+                    sum(truth[k..].to_vec()) <= *from(&mean, k as u64).float()
+                        || (k as f64) < value
+                );
             }
             let (first, last) = window(&mean, -40.0);
             assert!((below(&mean, first) + &from(&mean, last)).ln() < -39.0);
-            for (accumulated, k) in
-                [false, true].into_iter().flat_map(|mode| (first..last).map(move |k| (mode, k as usize))).step_by(5)
+            for (accumulated, k) in [false, true]
+                .into_iter()
+                .flat_map(|mode| (first..last).map(move |k| (mode, k as usize)))
+                .step_by(5)
             {
-                let expected = if accumulated { sum(truth[k + 1..=last as usize].to_vec()) } else { truth[k].clone() };
-                let weight = weights::<f64>(&mean, (first, last), accumulated, 0)[k - first as usize];
+                let expected = if accumulated {
+                    sum(truth[k + 1..=last as usize].to_vec())
+                } else {
+                    truth[k].clone()
+                };
+                let weight =
+                    weights::<f64>(&mean, (first, last), accumulated, 0)[k - first as usize];
                 assert!((expected / weight - 1u8).abs() < 2.3e-16, "{value} {k}");
             }
         }
@@ -139,12 +158,22 @@ mod tests {
             .into_iter()
             .flat_map(|k| [0.1, 0.999, 1.001].map(|ratio| (k, Float::with_val(600, ratio))))
         {
-            let powers = || std::iter::successors(Some(Float::with_val(600, 1)), |power| Some(power.clone() * &ratio));
-            let instant = sum(truth[k..].iter().zip(powers()).map(|(weight, power)| power * weight));
-            let accumulated = sum((k..900).zip(powers()).map(|(n, power)| power * sum(truth[n + 1..900].to_vec())));
+            let powers = || {
+                std::iter::successors(Some(Float::with_val(600, 1)), |power| {
+                    Some(power.clone() * &ratio)
+                })
+            };
+            let instant =
+                sum(truth[k..].iter().zip(powers()).map(|(weight, power)| power * weight));
+            let accumulated = sum((k..900)
+                .zip(powers())
+                .map(|(n, power)| power * sum(truth[n + 1..900].to_vec())));
             for (is_accumulated, expected) in [(false, instant), (true, accumulated)] {
                 let bounds = geometric_tail(&mean, k as u64, &ratio, is_accumulated);
-                assert!(bounds.low <= expected && expected <= bounds.high, "{k} {ratio} {is_accumulated}");
+                assert!(
+                    bounds.low <= expected && expected <= bounds.high,
+                    "{k} {ratio} {is_accumulated}"
+                );
             }
         }
     }

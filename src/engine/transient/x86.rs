@@ -60,20 +60,28 @@ impl Vectors for Avx2 {
     fn pick(self, packs: [Doubles; 2], lanes: u32) -> Doubles {
         // SAFETY: as in `by_registers`.
         unsafe {
-            let mut quarters =
-                transmute::<[Doubles; 2], [__m256; 4]>(packs).map(|quarter| (quarter, _mm256_setzero_pd()));
+            let mut quarters = transmute::<[Doubles; 2], [__m256; 4]>(packs)
+                .map(|quarter| (quarter, _mm256_setzero_pd()));
             let mut halves = [_mm256_setzero_pd(); 2];
             for (half, first) in halves.iter_mut().zip([0, 16]) {
-                let shifts = _mm256_add_epi32(_mm256_setr_epi32(0, 0, 4, 4, 8, 8, 12, 12), _mm256_set1_epi32(first));
+                let shifts = _mm256_add_epi32(
+                    _mm256_setr_epi32(0, 0, 4, 4, 8, 8, 12, 12),
+                    _mm256_set1_epi32(first),
+                );
                 let choices = _mm256_srlv_epi32(_mm256_set1_epi32(lanes as i32), shifts);
-                let words = _mm256_or_si256(_mm256_slli_epi32::<1>(choices), _mm256_set1_epi64x(1 << 32));
+                let words =
+                    _mm256_or_si256(_mm256_slli_epi32::<1>(choices), _mm256_set1_epi64x(1 << 32));
                 for (quarter, permuted) in &mut quarters {
                     *permuted = _mm256_castps_pd(_mm256_permutevar8x32_ps(*quarter, words));
                 }
                 let is_odd = _mm256_castsi256_pd(_mm256_slli_epi32::<29>(choices));
                 let first = _mm256_blendv_pd(quarters[0].1, quarters[1].1, is_odd);
                 let second = _mm256_blendv_pd(quarters[2].1, quarters[3].1, is_odd);
-                *half = _mm256_blendv_pd(first, second, _mm256_castsi256_pd(_mm256_slli_epi32::<28>(choices)));
+                *half = _mm256_blendv_pd(
+                    first,
+                    second,
+                    _mm256_castsi256_pd(_mm256_slli_epi32::<28>(choices)),
+                );
             }
             transmute::<[__m256d; 2], Doubles>(halves)
         }

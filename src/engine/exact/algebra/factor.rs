@@ -8,7 +8,7 @@ use super::field::Field;
 use super::lift::{self, Unlucky};
 use super::modular::{ModPoly, Polynomials};
 use super::poly::Poly;
-use crate::budget::Stop;
+use crate::basics::budget::Stop;
 use crate::engine::exact::guard::Guard;
 
 /// Divides `monic` and all of `others` by their greatest common divisor, and gives that divisor.
@@ -43,7 +43,9 @@ pub fn split(monic: &Poly, guard: &Guard) -> Result<Vec<(Poly, usize)>, Stop> {
     let (mut factors, mut multiplicity) = (Vec::new(), 1);
     while roots.degree() > 0 {
         let more_often = cancel(&mut roots, &mut repeated, guard)?;
-        factors.extend(with_small_factors(roots, guard)?.into_iter().map(|factor| (factor, multiplicity)));
+        factors.extend(
+            with_small_factors(roots, guard)?.into_iter().map(|factor| (factor, multiplicity)),
+        );
         (roots, multiplicity) = (more_often, multiplicity + 1);
     }
     factors.sort_by(|(a, _), (b, _)| (a.degree(), &a.numerators).cmp(&(b.degree(), &b.numerators)));
@@ -56,11 +58,16 @@ fn with_small_factors(mut rest: Poly, guard: &Guard) -> Result<Vec<Poly>, Stop> 
     if rest.degree() > 1 {
         // Fujiwara's bound on the roots, squared, bounds the coefficients of such a factor.
         let below_top = rest.numerators.iter().rev().zip(0..).skip(1);
-        let bits = 2 * below_top.map(|(a, depth)| a.significant_bits().div_ceil(depth) + 1).max().unwrap_or(0) + 1;
+        let bits = 2 * below_top
+            .map(|(a, depth)| a.significant_bits().div_ceil(depth) + 1)
+            .max()
+            .unwrap_or(0)
+            + 1;
         let (modulus, local) = local_factors(&rest, bits + 40, guard)?;
         let mut split_off = |candidate: &Poly| -> Result<bool, Stop> {
-            let candidate =
-                Poly::whole(candidate.numerators.iter().map(|a| lift::balanced(a.clone(), &modulus)).collect());
+            let candidate = Poly::whole(
+                candidate.numerators.iter().map(|a| lift::balanced(a.clone(), &modulus)).collect(),
+            );
             if candidate.numerators.iter().any(|a| a.significant_bits() > bits) {
                 return Ok(false);
             }
@@ -89,8 +96,10 @@ fn local_factors(poly: &Poly, bits: u32, guard: &Guard) -> Result<(Integer, Vec<
         let image = poly.residues(ring.0);
         ring.gcd(&image, &ring.derivative(&image)).len() == 1
     };
-    let ring =
-        Field::all().map(Polynomials).find(separable).ok_or_else(|| Stop::unable("no prime separates the roots"))?;
+    let ring = Field::all()
+        .map(Polynomials)
+        .find(separable)
+        .ok_or_else(|| Stop::unable("no prime separates the roots"))?;
     let (prime, image) = (u128::from(ring.0.prime), poly.residues(ring.0));
     let (mut rest, mut factors) = (image.clone(), Vec::new());
     for degree in [1, 2] {
@@ -100,14 +109,18 @@ fn local_factors(poly: &Poly, bits: u32, guard: &Guard) -> Result<(Integer, Vec<
         factors.extend(equal_degree_factors(ring, product, degree, guard)?);
     }
 
-    let whole = |residues: &[u64]| Poly::whole(residues.iter().map(|residue| Integer::from(*residue)).collect());
-    let powers: Vec<Integer> = (1..=bits / 59 + 1).map(|k| rug::ops::Pow::pow(Integer::from(prime), k)).collect();
+    let whole = |residues: &[u64]| {
+        Poly::whole(residues.iter().map(|residue| Integer::from(*residue)).collect())
+    };
+    let powers: Vec<Integer> =
+        (1..=bits / 59 + 1).map(|k| rug::ops::Pow::pow(Integer::from(prime), k)).collect();
     let hensel = |factor: &ModPoly| {
         let inverse = ring.inverse(&ring.div(&image, factor), factor);
         let mut lifted = whole(factor);
         for power in &powers[..powers.len() - 1] {
             let error = poly.div_rem(&lifted, guard)?.1.scaled(&(1, power).into()).residues(ring.0);
-            lifted = lifted.add(&whole(&ring.rem(&ring.mul(&error, &inverse), factor)).scaled(&power.into()));
+            lifted = lifted
+                .add(&whole(&ring.rem(&ring.mul(&error, &inverse), factor)).scaled(&power.into()));
         }
         Ok(lifted)
     };
@@ -115,7 +128,12 @@ fn local_factors(poly: &Poly, bits: u32, guard: &Guard) -> Result<(Integer, Vec<
 }
 
 /// Cantor and Zassenhaus's splitting of a product of distinct irreducible factors of one degree.
-fn equal_degree_factors(ring: Polynomials, product: ModPoly, degree: u32, guard: &Guard) -> Result<Vec<ModPoly>, Stop> {
+fn equal_degree_factors(
+    ring: Polynomials,
+    product: ModPoly,
+    degree: u32,
+    guard: &Guard,
+) -> Result<Vec<ModPoly>, Stop> {
     let half = u128::from(ring.0.prime).pow(degree) / 2;
     let (mut pending, mut factors) = (vec![product], Vec::new());
     for shift in ring.0.arbitrary() {
@@ -123,7 +141,8 @@ fn equal_degree_factors(ring: Polynomials, product: ModPoly, degree: u32, guard:
         if product.len() == degree as usize + 1 {
             factors.push(product);
         } else if product.len() > 1 {
-            let squares = ring.gcd(&product, &ring.sub(&ring.power(&[shift, 1], half, &product, guard)?, &[1]));
+            let squares = ring
+                .gcd(&product, &ring.sub(&ring.power(&[shift, 1], half, &product, guard)?, &[1]));
             pending.extend([ring.div(&product, &squares), squares]);
         }
     }
@@ -149,8 +168,14 @@ mod tests {
                 (Poly::whole(vec![large(), large(), large(), 1.into()]), 1 + seed as usize % 2),
             ];
             let found = Guard::unbounded(|guard| {
-                let mut factors = planted.iter().flat_map(|(factor, times)| std::iter::repeat_n(factor, *times));
-                split(&factors.try_fold(Poly::whole(vec![1.into()]), |product, next| product.mul(next, guard))?, guard)
+                let mut factors =
+                    planted.iter().flat_map(|(factor, times)| std::iter::repeat_n(factor, *times));
+                split(
+                    &factors.try_fold(Poly::whole(vec![1.into()]), |product, next| {
+                        product.mul(next, guard)
+                    })?,
+                    guard,
+                )
             });
             planted.retain(|factor| !found.contains(factor));
             assert_eq!((planted, found.len()), (vec![], 6), "seed {seed}");

@@ -19,8 +19,11 @@ pub struct Field {
 impl Field {
     /// Some hundred million fields, always in the same order. GMP's test of primality is exact below 2^64.
     pub fn all() -> impl Iterator<Item = Field> {
-        let candidates = (1..u32::MAX).step_by(2).map(|gap| Field { prime: (1 << BITS) - u64::from(gap), gap });
-        candidates.filter(|field| Integer::from(field.prime).is_probably_prime(24) != rug::integer::IsPrime::No)
+        let candidates =
+            (1..u32::MAX).step_by(2).map(|gap| Field { prime: (1 << BITS) - u64::from(gap), gap });
+        candidates.filter(|field| {
+            Integer::from(field.prime).is_probably_prime(24) != rug::integer::IsPrime::No
+        })
     }
 
     /// Folds the high bits down, since 2^60 is `gap`. Three folds leave less than twice the prime.
@@ -64,7 +67,8 @@ impl Field {
     pub fn integer(self, value: &Integer) -> u64 {
         let digits = value.as_limbs().iter().rev();
         let shift = gmp_mpfr_sys::gmp::LIMB_BITS;
-        let magnitude = digits.fold(0, |high, low| self.reduce((u128::from(high) << shift) + u128::from(*low)));
+        let magnitude =
+            digits.fold(0, |high, low| self.reduce((u128::from(high) << shift) + u128::from(*low)));
         if value.is_negative() { self.sub(0, magnitude) } else { magnitude }
     }
 
@@ -99,7 +103,9 @@ impl Field {
         for chunk in row.chunks(LAZY) {
             let mut total = u128::from(sum);
             for (index, entry) in chunk {
-                total = total.wrapping_add(u128::from(*entry).wrapping_mul(u128::from(vector[*index as usize])));
+                total = total.wrapping_add(
+                    u128::from(*entry).wrapping_mul(u128::from(vector[*index as usize])),
+                );
             }
             sum = self.reduce(total);
         }
@@ -113,13 +119,17 @@ impl Field {
     /// Adds `factor` times `vector` to `sum`.
     pub fn add_multiple(self, sum: &mut [u64], factor: u64, vector: &[u64]) {
         if factor != 0 {
-            sum.iter_mut().zip(vector).for_each(|(sum, entry)| *sum = self.mul_add(factor, *entry, *sum));
+            sum.iter_mut()
+                .zip(vector)
+                .for_each(|(sum, entry)| *sum = self.mul_add(factor, *entry, *sum));
         }
     }
 
     /// Elements with no pattern, the same on every run. Only speed depends on them.
     pub fn arbitrary(self) -> impl Iterator<Item = u64> {
-        std::iter::successors(Some(self.prime / 7), move |last| Some(self.mul_add(*last, last ^ (last >> 29), 1)))
+        std::iter::successors(Some(self.prime / 7), move |last| {
+            Some(self.mul_add(*last, last ^ (last >> 29), 1))
+        })
     }
 }
 
@@ -133,14 +143,22 @@ mod tests {
         let widest = Field { prime: (1 << BITS) - u64::from(u32::MAX), gap: u32::MAX };
         for field in Field::all().take(3).chain([widest]) {
             let prime = u128::from(field.prime);
-            for value in [0, prime, prime - 1, LOW, u128::MAX].into_iter().chain((0..2000).map(|_| rng.u128(..))) {
+            for value in [0, prime, prime - 1, LOW, u128::MAX]
+                .into_iter()
+                .chain((0..2000).map(|_| rng.u128(..)))
+            {
                 assert_eq!(u128::from(field.reduce(value)), value % prime);
-                assert_eq!(field.add(field.integer(&-Integer::from(value)), field.reduce(value)), 0);
+                assert_eq!(
+                    field.add(field.integer(&-Integer::from(value)), field.reduce(value)),
+                    0
+                );
             }
             let top = vec![field.prime - 1; 1000];
             assert_eq!(field.dot(&top, &top), 1000);
         }
         let field = Field::all().next().unwrap();
-        assert!(field.arbitrary().take(100).all(|value| field.mul(value, field.inverse(value)) == 1));
+        assert!(
+            field.arbitrary().take(100).all(|value| field.mul(value, field.inverse(value)) == 1)
+        );
     }
 }

@@ -7,7 +7,7 @@ use super::lift::{self, Unlucky};
 use super::modular::{ModPoly, Polynomials};
 use super::poly::Poly;
 use super::{Row, bytes, dot, factor, transpose};
-use crate::budget::Stop;
+use crate::basics::budget::Stop;
 use crate::engine::exact::guard::Guard;
 
 /// The rational functions `left * (x - B)^-1 * right`, over their least common denominator.
@@ -30,8 +30,10 @@ impl Resolvent {
             annihilate(&transpose(matrix), rights, lefts, guard)?
         } else {
             let (denominator, mut by_right) = annihilate(matrix, lefts, rights, guard)?;
-            let positions = (0..lefts.len()).flat_map(|left| (0..rights.len()).map(move |right| (left, right)));
-            let by_left = positions.map(|(left, right)| std::mem::take(&mut by_right[right * lefts.len() + left]));
+            let positions =
+                (0..lefts.len()).flat_map(|left| (0..rights.len()).map(move |right| (left, right)));
+            let by_left = positions
+                .map(|(left, right)| std::mem::take(&mut by_right[right * lefts.len() + left]));
             (denominator, by_left.collect())
         };
         factor::cancel(&mut denominator, &mut numerators, guard)?;
@@ -75,7 +77,9 @@ fn annihilate(
         guard.memory(size.saturating_mul(probes.len() * vectors.len()))?;
         let mut numerators = Vec::new();
         for vector in vectors {
-            let Some(seen) = horner(&candidate, matrix, probes, vector, guard)? else { return Ok(None) };
+            let Some(seen) = horner(&candidate, matrix, probes, vector, guard)? else {
+                return Ok(None);
+            };
             numerators.extend(seen);
         }
         Ok(Some((candidate, numerators)))
@@ -96,7 +100,10 @@ fn horner(
     let mut partial = vec![Integer::new(); matrix.len()];
     let mut numerators = vec![vec![Integer::new(); m.degree()]; probes.len()];
     for (power, coefficient) in m.numerators.iter().enumerate().rev() {
-        guard.budget.report("checking a minimal polynomial", Some(1.0 - power as f64 / m.numerators.len() as f64))?;
+        guard.budget.report(
+            "checking a minimal polynomial",
+            Some(1.0 - power as f64 / m.numerators.len() as f64),
+        )?;
         partial = apply(matrix, &partial, guard)?;
         vector.iter().for_each(|(index, entry)| partial[*index as usize] += coefficient * entry);
         if power > 0 {
@@ -106,13 +113,21 @@ fn horner(
                 .for_each(|(numerator, probe)| numerator[power - 1] = dot(probe, &partial));
         }
     }
-    Ok(partial.iter().all(Integer::is_zero).then(|| numerators.into_iter().map(Poly::whole).collect()))
+    Ok(partial
+        .iter()
+        .all(Integer::is_zero)
+        .then(|| numerators.into_iter().map(Poly::whole).collect()))
 }
 
-pub fn apply(matrix: &[Row<Integer>], vector: &[Integer], guard: &Guard) -> Result<Vec<Integer>, Stop> {
+pub fn apply(
+    matrix: &[Row<Integer>],
+    vector: &[Integer],
+    guard: &Guard,
+) -> Result<Vec<Integer>, Stop> {
     let (mut product, mut size) = (Vec::with_capacity(matrix.len()), 0);
     for rows in matrix.chunks(256) {
-        product.extend(rows.iter().map(|row| dot(row, vector)).inspect(|entry| size += bytes(entry)));
+        product
+            .extend(rows.iter().map(|row| dot(row, vector)).inspect(|entry| size += bytes(entry)));
         guard.memory(2 * size)?;
     }
     Ok(product)

@@ -5,7 +5,7 @@ use rug::Integer;
 use super::field::Field;
 use super::modular::ModPoly;
 use super::poly::Poly;
-use crate::budget::Stop;
+use crate::basics::budget::Stop;
 use crate::engine::exact::guard::Guard;
 
 /// How the image of a polynomial modulo an unlucky prime gives itself away.
@@ -29,7 +29,8 @@ pub fn monic<T>(
         guard.memory(guess.len() * super::bytes(&modulus))?;
         let residues = image(field)?;
         if residues.len() != guess.len() {
-            if !guess.is_empty() && (residues.len() < guess.len()) == (unlucky == Unlucky::TooShort) {
+            if !guess.is_empty() && (residues.len() < guess.len()) == (unlucky == Unlucky::TooShort)
+            {
                 continue;
             }
             (guess, modulus) = (vec![Integer::new(); residues.len()], Integer::from(1));
@@ -37,7 +38,8 @@ pub fn monic<T>(
         let (inverse, mut changed) = (field.inverse(field.integer(&modulus)), false);
         for (coefficient, residue) in guess.iter_mut().zip(residues) {
             let digit = field.mul(field.sub(residue, field.integer(coefficient)), inverse);
-            *coefficient += &modulus * (digit as i64 - if digit > field.prime / 2 { field.prime as i64 } else { 0 });
+            *coefficient += &modulus
+                * (digit as i64 - if digit > field.prime / 2 { field.prime as i64 } else { 0 });
             changed |= digit != 0;
         }
         modulus *= field.prime;
@@ -61,7 +63,11 @@ pub fn is_clearly_shorter(bits: u32, modulus: &Integer) -> bool {
 /// The denominator of a fraction that is congruent to `value` and clearly shorter than the modulus, if there is one.
 ///
 /// Such a fraction shows as a large quotient in Euclid's algorithm, however its length is shared by its two parts.
-pub fn denominator(value: &Integer, modulus: &Integer, guard: &Guard) -> Result<Option<Integer>, Stop> {
+pub fn denominator(
+    value: &Integer,
+    modulus: &Integer,
+    guard: &Guard,
+) -> Result<Option<Integer>, Stop> {
     let (mut a, mut b) = (modulus.clone(), value.clone().modulo(modulus));
     let (mut x, mut y) = (Integer::new(), Integer::from(1));
     while !is_clearly_shorter(b.significant_bits() + y.significant_bits(), modulus) {

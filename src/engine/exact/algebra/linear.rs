@@ -6,7 +6,7 @@ use super::field::Field;
 use super::lu::Lu;
 use super::ring::Quotients;
 use super::{Row, bytes, cleared, common_denominator, dot, lift, whole};
-use crate::budget::Stop;
+use crate::basics::budget::Stop;
 use crate::engine::exact::guard::Guard;
 
 /// Solves `matrix * x = side` for each side. The rows are sorted by column, and the matrix must be regular.
@@ -19,12 +19,18 @@ pub fn solve(
 ) -> Result<Vec<Quotients<Integer>>, Stop> {
     let (rows, scales): (Vec<Row<Integer>>, Vec<Integer>) = matrix.iter().map(cleared).unzip();
     // The determinant is below Hadamard's bound, so only so many of the primes can divide it.
-    let row_bits = |row: &Row<Integer>| 32 + row.iter().map(|(_, entry)| entry.significant_bits()).max().unwrap_or(0);
+    let row_bits = |row: &Row<Integer>| {
+        32 + row.iter().map(|(_, entry)| entry.significant_bits()).max().unwrap_or(0)
+    };
     let unlucky = rows.iter().map(|row| row_bits(row) as usize).sum::<usize>() / 59;
     for field in Field::all().take(unlucky + 1) {
-        let Some(lu) = Lu::new(field, rows.iter().map(|row| field.row(row)).collect(), guard)? else { continue };
+        let Some(lu) = Lu::new(field, rows.iter().map(|row| field.row(row)).collect(), guard)?
+        else {
+            continue;
+        };
         let solve_one = |side: &Vec<Rational>| {
-            let side: Vec<Rational> = side.iter().zip(&scales).map(|(entry, scale)| (entry * scale).into()).collect();
+            let side: Vec<Rational> =
+                side.iter().zip(&scales).map(|(entry, scale)| (entry * scale).into()).collect();
             let common = common_denominator(&side);
             let side: Vec<Integer> = side.iter().map(|entry| whole(entry, &common)).collect();
             let (numerators, denominator) = lifted(&rows, &side, field, &lu, guard)?;
@@ -46,7 +52,8 @@ fn lifted(
     let prime = Integer::from(field.prime);
     let (mut residual, mut expansion) = (side.to_vec(), vec![Vec::new(); rows.len()]);
     // A mixture of all the unknowns has their common denominator, as a rule, and tells when to try them all.
-    let weights: Vec<u64> = field.arbitrary().map(|weight| weight % 1024 + 1).take(rows.len()).collect();
+    let weights: Vec<u64> =
+        field.arbitrary().map(|weight| weight % 1024 + 1).take(rows.len()).collect();
     let (mut mixture, mut modulus) = (Integer::new(), Integer::from(1));
     let (mut steps, mut next_try) = (0, 1);
     loop {
@@ -59,7 +66,8 @@ fn lifted(
             entry.div_exact_mut(&prime);
         }
         expansion.iter_mut().zip(&digits).for_each(|(earlier, digit)| earlier.push(*digit));
-        let mixed: u128 = weights.iter().zip(&digits).map(|(a, b)| u128::from(*a) * u128::from(*b)).sum();
+        let mixed: u128 =
+            weights.iter().zip(&digits).map(|(a, b)| u128::from(*a) * u128::from(*b)).sum();
         mixture += &modulus * Integer::from(mixed);
         modulus *= &prime;
         steps += 1;
@@ -68,7 +76,9 @@ fn lifted(
         }
         next_try = steps + steps / 5 + 1;
         let Some(denominator) = lift::denominator(&mixture, &modulus, guard)? else { continue };
-        let Some((numerators, denominator)) = fractions(&expansion, &prime, denominator, &modulus, guard)? else {
+        let Some((numerators, denominator)) =
+            fractions(&expansion, &prime, denominator, &modulus, guard)?
+        else {
             continue;
         };
         if satisfies(rows, side, &numerators, &denominator, guard)? {
@@ -86,13 +96,17 @@ fn fractions(
     guard: &Guard,
 ) -> Result<Option<(Vec<Integer>, Integer)>, Stop> {
     let mut numerators: Vec<Integer> = Vec::with_capacity(expansion.len());
-    let squares = std::iter::successors(Some(prime.clone()), |power| (power < modulus).then(|| power.clone().square()));
+    let squares = std::iter::successors(Some(prime.clone()), |power| {
+        (power < modulus).then(|| power.clone().square())
+    });
     let squares: Vec<Integer> = squares.collect();
     for digits in expansion {
         guard.check()?;
         let mut numerator = lift::balanced(from_digits(digits, &squares) * &denominator, modulus);
         if !lift::is_clearly_shorter(numerator.significant_bits(), modulus) {
-            let Some(missing) = lift::denominator(&numerator, modulus, guard)? else { return Ok(None) };
+            let Some(missing) = lift::denominator(&numerator, modulus, guard)? else {
+                return Ok(None);
+            };
             numerators.iter_mut().chain([&mut denominator]).for_each(|value| *value *= &missing);
             numerator = lift::balanced(numerator * missing, modulus);
         }
@@ -105,7 +119,10 @@ fn fractions(
 fn from_digits(digits: &[u64], squares: &[Integer]) -> Integer {
     const SHORT: usize = 16;
     if digits.len() <= SHORT {
-        return digits.iter().rev().fold(Integer::with_capacity(64 * SHORT), |high, low| high * &squares[0] + low);
+        return digits
+            .iter()
+            .rev()
+            .fold(Integer::with_capacity(64 * SHORT), |high, low| high * &squares[0] + low);
     }
     let level = (digits.len() - 1).ilog2() as usize;
     let (low, high) = digits.split_at(1 << level);
@@ -133,7 +150,8 @@ mod tests {
     use super::*;
 
     fn solution(matrix: &[Row<Rational>], side: Vec<Rational>) -> Vec<Rational> {
-        let Quotients { numerators, denominator } = Guard::unbounded(|guard| solve(matrix, &[side], guard)).remove(0);
+        let Quotients { numerators, denominator } =
+            Guard::unbounded(|guard| solve(matrix, &[side], guard)).remove(0);
         numerators.into_iter().map(|numerator| (numerator, &denominator).into()).collect()
     }
 
@@ -152,8 +170,11 @@ mod tests {
                 Vec::from_iter(row)
             };
             let matrix: Vec<Row<Rational>> = (0..size).map(row).collect();
-            let planted: Vec<Rational> = (0..size).map(|_| (rng.i64(..), rng.u64(1..)).into()).collect();
-            let product = |row: &Row<Rational>| row.iter().map(|(at, a)| a.clone() * &planted[*at as usize]).sum();
+            let planted: Vec<Rational> =
+                (0..size).map(|_| (rng.i64(..), rng.u64(1..)).into()).collect();
+            let product = |row: &Row<Rational>| {
+                row.iter().map(|(at, a)| a.clone() * &planted[*at as usize]).sum()
+            };
             let side = matrix.iter().map(product).collect();
             assert_eq!(solution(&matrix, side), planted, "seed {seed}");
         }
@@ -162,12 +183,18 @@ mod tests {
     #[test]
     fn a_denominator_that_mimics_a_short_fraction_is_found() {
         let almost = Field::all().next().unwrap().prime - 1;
-        assert_eq!(solution(&[vec![(0, almost.into())]], vec![1.into()]), [Rational::from((1, almost))]);
+        assert_eq!(
+            solution(&[vec![(0, almost.into())]], vec![1.into()]),
+            [Rational::from((1, almost))]
+        );
     }
 
     #[test]
     fn a_prime_that_divides_the_determinant_is_passed_over() {
         let prime = Field::all().next().unwrap().prime;
-        assert_eq!(solution(&[vec![(0, prime.into())]], vec![1.into()]), [Rational::from((1, prime))]);
+        assert_eq!(
+            solution(&[vec![(0, prime.into())]], vec![1.into()]),
+            [Rational::from((1, prime))]
+        );
     }
 }

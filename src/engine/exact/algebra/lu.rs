@@ -5,9 +5,9 @@ use std::collections::BinaryHeap;
 
 use super::Row;
 use super::field::Field;
-use crate::budget::Stop;
+use crate::basics::budget::Stop;
+use crate::basics::graph::Components;
 use crate::engine::exact::guard::Guard;
-use crate::graph::Components;
 
 /// A factored square matrix.
 pub struct Lu {
@@ -37,12 +37,19 @@ impl Lu {
     /// Factors a matrix whose rows are sorted by column. Gives `None` if it is singular in this field.
     pub fn new(field: Field, matrix: Vec<Row<u64>>, guard: &Guard) -> Result<Option<Lu>, Stop> {
         let size = matrix.len();
-        let parts = Components::of(size, |row| matrix[row as usize].iter().map(|(column, _)| *column));
+        let parts =
+            Components::of(size, |row| matrix[row as usize].iter().map(|(column, _)| *column));
         let mut lu = Lu { field, lower: Vec::new(), upper: Vec::new(), components: Vec::new() };
-        let mut work =
-            Elimination { users: vec![Vec::new(); size], counts: vec![0; size], done: vec![false; size], bytes: 0 };
+        let mut work = Elimination {
+            users: vec![Vec::new(); size],
+            counts: vec![0; size],
+            done: vec![false; size],
+            bytes: 0,
+        };
         for (row, index) in matrix.into_iter().zip(0..) {
-            let inside = |(column, _): &(u32, u64)| parts.index[*column as usize] == parts.index[index as usize];
+            let inside = |(column, _): &(u32, u64)| {
+                parts.index[*column as usize] == parts.index[index as usize]
+            };
             let (own, earlier): (Row<u64>, Row<u64>) = row.into_iter().partition(inside);
             own.iter().for_each(|(column, _)| work.note(index, *column));
             lu.lower.push(earlier);
@@ -50,22 +57,32 @@ impl Lu {
         }
         for members in parts.iter() {
             let pivots = lu.eliminate(members, &mut work, guard)?;
-            let rest: Vec<u32> = members.iter().copied().filter(|member| !work.done[*member as usize]).collect();
+            let rest: Vec<u32> =
+                members.iter().copied().filter(|member| !work.done[*member as usize]).collect();
             work.bytes += 8 * rest.len() * rest.len();
             guard.memory(work.bytes)?;
-            let Some(dense) = Dense::new(field, rest, &mut lu.upper, guard)? else { return Ok(None) };
+            let Some(dense) = Dense::new(field, rest, &mut lu.upper, guard)? else {
+                return Ok(None);
+            };
             lu.components.push(Factored { pivots, dense });
         }
         Ok(Some(lu))
     }
 
     /// Takes the diagonal pivots that cause the least fill, while that is cheaper than dense elimination.
-    fn eliminate(&mut self, members: &[u32], work: &mut Elimination, guard: &Guard) -> Result<Vec<(u32, u64)>, Stop> {
+    fn eliminate(
+        &mut self,
+        members: &[u32],
+        work: &mut Elimination,
+        guard: &Guard,
+    ) -> Result<Vec<(u32, u64)>, Stop> {
         const DENSE_ADVANTAGE: usize = 24;
         let cost = |lu: &Lu, work: &Elimination, node: u32| {
-            lu.upper[node as usize].len().saturating_sub(1) * work.counts[node as usize].saturating_sub(1)
+            lu.upper[node as usize].len().saturating_sub(1)
+                * work.counts[node as usize].saturating_sub(1)
         };
-        let mut queue: BinaryHeap<_> = members.iter().map(|node| Reverse((cost(self, work, *node), *node))).collect();
+        let mut queue: BinaryHeap<_> =
+            members.iter().map(|node| Reverse((cost(self, work, *node), *node))).collect();
         let mut pivots = Vec::new();
         while let Some(Reverse((fill, pivot))) = queue.pop() {
             if work.done[pivot as usize] || fill != cost(self, work, pivot) {
@@ -75,7 +92,10 @@ impl Lu {
                 break;
             }
             let row = &mut self.upper[pivot as usize];
-            let Some(at) = row.iter().position(|(column, entry)| *column == pivot && *entry != 0) else { continue };
+            let Some(at) = row.iter().position(|(column, entry)| *column == pivot && *entry != 0)
+            else {
+                continue;
+            };
             let inverse = self.field.inverse(row.remove(at).1);
             let row = std::mem::take(row);
             work.done[pivot as usize] = true;
@@ -99,7 +119,14 @@ impl Lu {
     }
 
     /// Clears the pivot's column in the row `user`.
-    fn subtract(&mut self, user: u32, pivot: u32, inverse: u64, pivot_row: &Row<u64>, work: &mut Elimination) {
+    fn subtract(
+        &mut self,
+        user: u32,
+        pivot: u32,
+        inverse: u64,
+        pivot_row: &Row<u64>,
+        work: &mut Elimination,
+    ) {
         let (field, old) = (self.field, &mut self.upper[user as usize]);
         let entry = old.remove(old.partition_point(|(column, _)| *column < pivot)).1;
         let multiplier = field.mul(entry, inverse);
@@ -161,7 +188,12 @@ impl Elimination {
 
 impl Dense {
     /// Crout's method, whose inner loop is a dot product.
-    fn new(field: Field, mut columns: Vec<u32>, sparse: &mut [Row<u64>], guard: &Guard) -> Result<Option<Dense>, Stop> {
+    fn new(
+        field: Field,
+        mut columns: Vec<u32>,
+        sparse: &mut [Row<u64>],
+        guard: &Guard,
+    ) -> Result<Option<Dense>, Stop> {
         columns.sort_unstable();
         let size = columns.len();
         let spread = |index: &u32| {
@@ -183,7 +215,9 @@ impl Dense {
             rows.swap(step, pivot);
             let inverse = field.inverse(column[pivot]);
             rows[step].1[step] = inverse;
-            rows[step + 1..].iter_mut().for_each(|(_, row)| row[step] = field.mul(row[step], inverse));
+            rows[step + 1..]
+                .iter_mut()
+                .for_each(|(_, row)| row[step] = field.mul(row[step], inverse));
         }
         Ok(Some(Dense { columns, rows }))
     }
@@ -194,7 +228,8 @@ impl Dense {
             values.push(field.sub(vector[*index as usize], field.dot(row, &values)));
         }
         for (at, (_, row)) in self.rows.iter().enumerate().rev() {
-            values[at] = field.mul(field.sub(values[at], field.dot(&row[at + 1..], &values[at + 1..])), row[at]);
+            values[at] = field
+                .mul(field.sub(values[at], field.dot(&row[at + 1..], &values[at + 1..])), row[at]);
             vector[self.columns[at] as usize] = values[at];
         }
     }

@@ -43,7 +43,8 @@ pub fn dot(row: &Row<Integer>, vector: &[Integer]) -> Integer {
 pub fn transpose<T: Clone>(matrix: &[Row<T>]) -> Vec<Row<T>> {
     let mut columns = vec![Vec::new(); matrix.len()];
     for (row, index) in matrix.iter().zip(0..) {
-        row.iter().for_each(|(column, entry)| columns[*column as usize].push((index, entry.clone())));
+        row.iter()
+            .for_each(|(column, entry)| columns[*column as usize].push((index, entry.clone())));
     }
     columns
 }

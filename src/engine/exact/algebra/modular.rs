@@ -1,7 +1,7 @@
 //! Polynomials modulo a prime: coefficients from the constant up, with no zero at the end.
 
 use super::field::Field;
-use crate::budget::Stop;
+use crate::basics::budget::Stop;
 use crate::engine::exact::guard::Guard;
 
 pub type ModPoly = Vec<u64>;
@@ -38,7 +38,8 @@ impl Polynomials {
         }
         let reversed: Vec<u64> = b.iter().rev().copied().collect();
         let top = b.len() - 1;
-        let coefficient = |k: usize| self.0.dot(&a[k.saturating_sub(top)..], &reversed[top.saturating_sub(k)..]);
+        let coefficient =
+            |k: usize| self.0.dot(&a[k.saturating_sub(top)..], &reversed[top.saturating_sub(k)..]);
         trimmed((0..a.len() + top).map(coefficient).collect())
     }
 
@@ -64,7 +65,13 @@ impl Polynomials {
     }
 
     pub fn derivative(self, a: &[u64]) -> ModPoly {
-        trimmed(a.iter().zip(0..).skip(1).map(|(coefficient, power)| self.0.mul(*coefficient, power)).collect())
+        trimmed(
+            a.iter()
+                .zip(0..)
+                .skip(1)
+                .map(|(coefficient, power)| self.0.mul(*coefficient, power))
+                .collect(),
+        )
     }
 
     /// The monic greatest common divisor, where `a` is not 0.
@@ -79,7 +86,8 @@ impl Polynomials {
 
     /// The inverse of `a` modulo a polynomial that is coprime to it.
     pub fn inverse(self, a: &[u64], modulus: &[u64]) -> ModPoly {
-        let (mut a, mut b, mut x, mut y) = (modulus.to_vec(), self.rem(a, modulus), vec![], vec![1]);
+        let (mut a, mut b, mut x, mut y) =
+            (modulus.to_vec(), self.rem(a, modulus), vec![], vec![1]);
         while !b.is_empty() {
             let (quotient, rest) = self.div_rem(&a, &b);
             let next = self.sub(&x, &self.mul(&quotient, &y));
@@ -88,7 +96,13 @@ impl Polynomials {
         self.combine(&[], self.0.inverse(a[0]), &x)
     }
 
-    pub fn power(self, base: &[u64], exponent: u128, modulus: &[u64], guard: &Guard) -> Result<ModPoly, Stop> {
+    pub fn power(
+        self,
+        base: &[u64],
+        exponent: u128,
+        modulus: &[u64],
+        guard: &Guard,
+    ) -> Result<ModPoly, Stop> {
         let mut power = vec![1];
         for bit in (0..u128::BITS - exponent.leading_zeros()).rev() {
             guard.check()?;
@@ -103,7 +117,11 @@ impl Polynomials {
     /// The monic polynomial of the shortest recurrence of `sequence`, by Berlekamp and Massey.
     ///
     /// It stops once the recurrence has held for a few terms more than it was fitted to, so the caller must check it.
-    pub fn recurrence(self, sequence: impl Iterator<Item = u64>, guard: &Guard) -> Result<ModPoly, Stop> {
+    pub fn recurrence(
+        self,
+        sequence: impl Iterator<Item = u64>,
+        guard: &Guard,
+    ) -> Result<ModPoly, Stop> {
         const SPARE_TERMS: usize = 4;
         let (mut terms, mut current, mut previous) = (Vec::new(), vec![1], vec![1]);
         // `previous` missed the term that ended a window starting at `missed_at - 1`, by `1 / scale`.
@@ -151,7 +169,8 @@ mod tests {
             for at in 0..30 {
                 terms.push(field.sub(0, field.dot(&lower, &terms[at..])));
             }
-            let found = Guard::unbounded(|guard| Polynomials(field).recurrence(terms.into_iter(), guard));
+            let found =
+                Guard::unbounded(|guard| Polynomials(field).recurrence(terms.into_iter(), guard));
             assert_eq!(found, [lower, vec![1]].concat());
         }
     }

@@ -5,7 +5,7 @@ use rug::{Integer, Rational};
 use super::field::Field;
 use super::modular::{ModPoly, trimmed};
 use super::{Row, common_denominator, linear, transpose, whole};
-use crate::budget::Stop;
+use crate::basics::budget::Stop;
 use crate::engine::exact::guard::Guard;
 
 /// In lowest terms, from the constant up, with no zero at the end.
@@ -24,12 +24,18 @@ impl Default for Poly {
 impl Poly {
     /// Takes a positive denominator.
     pub fn new(mut numerators: Vec<Integer>, mut denominator: Integer) -> Poly {
-        numerators.truncate(numerators.iter().rposition(|numerator| !numerator.is_zero()).map_or(0, |top| top + 1));
-        let shrink =
-            |common: Integer, next: &Integer| if next.is_divisible(&common) { common } else { common.gcd(next) };
+        numerators.truncate(
+            numerators.iter().rposition(|numerator| !numerator.is_zero()).map_or(0, |top| top + 1),
+        );
+        let shrink = |common: Integer, next: &Integer| {
+            if next.is_divisible(&common) { common } else { common.gcd(next) }
+        };
         let common = numerators.iter().fold(denominator.clone(), shrink);
         if common != 1 {
-            numerators.iter_mut().chain([&mut denominator]).for_each(|value| value.div_exact_mut(&common));
+            numerators
+                .iter_mut()
+                .chain([&mut denominator])
+                .for_each(|value| value.div_exact_mut(&common));
         }
         Poly { numerators, denominator }
     }
@@ -40,7 +46,10 @@ impl Poly {
 
     pub fn of(coefficients: &[Rational]) -> Poly {
         let common = common_denominator(coefficients);
-        Poly::new(coefficients.iter().map(|coefficient| whole(coefficient, &common)).collect(), common)
+        Poly::new(
+            coefficients.iter().map(|coefficient| whole(coefficient, &common)).collect(),
+            common,
+        )
     }
 
     pub fn is_zero(&self) -> bool {
@@ -62,7 +71,8 @@ impl Poly {
     }
 
     pub fn scaled(&self, factor: &Rational) -> Poly {
-        let numerators = self.numerators.iter().map(|numerator| Integer::from(numerator * factor.numer()));
+        let numerators =
+            self.numerators.iter().map(|numerator| Integer::from(numerator * factor.numer()));
         Poly::new(numerators.collect(), Integer::from(&self.denominator * factor.denom()))
     }
 
@@ -79,7 +89,9 @@ impl Poly {
         let mut sum = vec![Integer::new(); self.numerators.len().max(other.numerators.len())];
         for (poly, sign) in [(self, 1), (other, sign)] {
             let factor = common.clone().div_exact(&poly.denominator) * sign;
-            sum.iter_mut().zip(&poly.numerators).for_each(|(sum, numerator)| *sum += numerator * &factor);
+            sum.iter_mut()
+                .zip(&poly.numerators)
+                .for_each(|(sum, numerator)| *sum += numerator * &factor);
         }
         Poly::new(sum, common)
     }
@@ -100,10 +112,16 @@ impl Poly {
         for top in (degree..rest.len()).rev() {
             guard.check()?;
             let (lower, upper) = rest.split_at_mut(top);
-            lower[top - degree..].iter_mut().zip(&divisor.numerators).for_each(|(sum, b)| *sum -= &upper[0] * b);
+            lower[top - degree..]
+                .iter_mut()
+                .zip(&divisor.numerators)
+                .for_each(|(sum, b)| *sum -= &upper[0] * b);
         }
         let quotient = rest.split_off(degree.min(rest.len()));
-        Ok((Poly::new(quotient, self.denominator.clone()), Poly::new(rest, self.denominator.clone())))
+        Ok((
+            Poly::new(quotient, self.denominator.clone()),
+            Poly::new(rest, self.denominator.clone()),
+        ))
     }
 
     /// The quotient, if the monic `divisor` leaves no remainder.
@@ -118,7 +136,10 @@ impl Poly {
 
     pub fn derivative(&self) -> Poly {
         let terms = self.numerators.iter().zip(0u32..).skip(1);
-        Poly::new(terms.map(|(numerator, power)| Integer::from(numerator * power)).collect(), self.denominator.clone())
+        Poly::new(
+            terms.map(|(numerator, power)| Integer::from(numerator * power)).collect(),
+            self.denominator.clone(),
+        )
     }
 
     /// The inverse modulo a monic polynomial with whole coefficients that is coprime to this one.

@@ -7,7 +7,7 @@ use rug::Rational;
 use super::field::Field;
 use super::lu::Lu;
 use super::{Row, linear};
-use crate::budget::Stop;
+use crate::basics::budget::Stop;
 use crate::engine::exact::guard::Guard;
 
 /// A commutative ring that holds the fractions in use.
@@ -17,7 +17,12 @@ pub trait Ring {
     fn constant(&self, value: &Rational) -> Self::Element;
 
     /// Adds `a * b` to `sum`.
-    fn add_product(&self, sum: &mut Self::Element, a: &Self::Element, b: &Self::Element) -> Result<(), Stop>;
+    fn add_product(
+        &self,
+        sum: &mut Self::Element,
+        a: &Self::Element,
+        b: &Self::Element,
+    ) -> Result<(), Stop>;
 
     fn zero(&self) -> Self::Element {
         self.constant(Rational::ZERO)
@@ -58,7 +63,11 @@ impl Ring for Fractions<'_> {
 }
 
 impl Solve for Fractions<'_> {
-    fn solve(&self, matrix: &[Row<Rational>], sides: Vec<Vec<Rational>>) -> Result<Vec<Quotients<Rational>>, Stop> {
+    fn solve(
+        &self,
+        matrix: &[Row<Rational>],
+        sides: Vec<Vec<Rational>>,
+    ) -> Result<Vec<Quotients<Rational>>, Stop> {
         let widened = |Quotients { numerators, denominator }| Quotients {
             numerators: numerators.into_iter().map(Rational::from).collect(),
             denominator: Rational::from(denominator),
@@ -67,7 +76,11 @@ impl Solve for Fractions<'_> {
     }
 
     fn inverse(&self, value: &Rational) -> Result<Rational, Stop> {
-        if value.is_zero() { Err(Stop::unable("division by zero")) } else { Ok(value.clone().recip()) }
+        if value.is_zero() {
+            Err(Stop::unable("division by zero"))
+        } else {
+            Ok(value.clone().recip())
+        }
     }
 }
 
@@ -92,9 +105,16 @@ impl Ring for Residues<'_> {
 }
 
 impl Solve for Residues<'_> {
-    fn solve(&self, matrix: &[Row<Rational>], mut sides: Vec<Vec<u64>>) -> Result<Vec<Quotients<u64>>, Stop> {
-        let image = |row: &Row<Rational>| row.iter().map(|(column, entry)| (*column, self.constant(entry))).collect();
-        let lu = Lu::new(self.0, matrix.iter().map(image).collect(), self.1)?.ok_or_else(unlucky_prime)?;
+    fn solve(
+        &self,
+        matrix: &[Row<Rational>],
+        mut sides: Vec<Vec<u64>>,
+    ) -> Result<Vec<Quotients<u64>>, Stop> {
+        let image = |row: &Row<Rational>| {
+            row.iter().map(|(column, entry)| (*column, self.constant(entry))).collect()
+        };
+        let lu = Lu::new(self.0, matrix.iter().map(image).collect(), self.1)?
+            .ok_or_else(unlucky_prime)?;
         sides.iter_mut().for_each(|side| lu.solve(side));
         Ok(sides.into_iter().map(|numerators| Quotients { numerators, denominator: 1 }).collect())
     }
@@ -123,14 +143,20 @@ pub fn eliminate<R: Ring>(
     outputs: &[Vec<R::Element>],
 ) -> Result<Quotients<R::Element>, Stop> {
     const MOST_MINORS: usize = 200_000;
-    let (zero, one, minus_one) = (ring.zero(), ring.constant(Rational::ONE), ring.constant(Rational::NEG_ONE));
+    let (zero, one, minus_one) =
+        (ring.zero(), ring.constant(Rational::ONE), ring.constant(Rational::NEG_ONE));
     let extend = |minors: &BTreeMap<u128, R::Element>, row: &[R::Element]| {
         let mut larger = BTreeMap::new();
         for (column, entry) in row.iter().enumerate().filter(|(_, entry)| **entry != zero) {
             let signed = [entry, &ring.product(entry, &minus_one)?];
-            for (columns, minor) in minors.iter().filter(|(columns, _)| *columns >> column & 1 == 0) {
+            for (columns, minor) in minors.iter().filter(|(columns, _)| *columns >> column & 1 == 0)
+            {
                 let sum = larger.entry(columns | 1 << column).or_insert_with(|| zero.clone());
-                ring.add_product(sum, minor, signed[(columns >> column).count_ones() as usize % 2])?;
+                ring.add_product(
+                    sum,
+                    minor,
+                    signed[(columns >> column).count_ones() as usize % 2],
+                )?;
             }
             if larger.len() > MOST_MINORS {
                 return Err(too_many_unknowns(equations.len()));
@@ -145,11 +171,16 @@ pub fn eliminate<R: Ring>(
         ring.add_product(&mut row[unknown + 1], &one, &minus_one)?;
         minors = extend(&minors, &row)?;
     }
-    let determinant = |last: &[R::Element]| Ok(extend(&minors, last)?.into_values().next().unwrap_or(zero.clone()));
-    let numerators = outputs.iter().map(|output| determinant(output)).collect::<Result<_, Stop>>()?;
+    let determinant = |last: &[R::Element]| {
+        Ok(extend(&minors, last)?.into_values().next().unwrap_or(zero.clone()))
+    };
+    let numerators =
+        outputs.iter().map(|output| determinant(output)).collect::<Result<_, Stop>>()?;
     Ok(Quotients { numerators, denominator: determinant(std::slice::from_ref(&one))? })
 }
 
 pub fn too_many_unknowns(count: usize) -> Stop {
-    Stop::Unable(format!("the clock is reset into {count} different states, too many for an exact value"))
+    Stop::Unable(format!(
+        "the clock is reset into {count} different states, too many for an exact value"
+    ))
 }

@@ -8,7 +8,7 @@ use rug::Rational;
 
 use super::bytes;
 use super::ring::Ring;
-use crate::budget::Stop;
+use crate::basics::budget::Stop;
 use crate::engine::exact::guard::Guard;
 
 /// A product of variables. The default is the empty product.
@@ -38,7 +38,9 @@ impl<M: Monomial> Sparse<M> {
         Self::term(M::default(), value)
     }
 
-    pub fn terms(&self) -> impl ExactSizeIterator<Item = (&M, &Rational)> + DoubleEndedIterator + Clone {
+    pub fn terms(
+        &self,
+    ) -> impl ExactSizeIterator<Item = (&M, &Rational)> + DoubleEndedIterator + Clone {
         self.0.iter()
     }
 
@@ -50,9 +52,13 @@ impl<M: Monomial> Sparse<M> {
     /// The `q` for which this polynomial is `q * other`, term by term.
     pub fn ratio(&self, other: &Self) -> Option<Rational> {
         let (monomial, coefficient) = other.0.first_key_value()?;
-        let ratio = self.0.get(monomial).map_or_else(Rational::new, |own| (own / coefficient).into());
-        let matches = |((a, x), (b, y)): ((&M, &Rational), (&M, &Rational))| a == b && *x == ratio.clone() * y;
-        let proportional = self.0.len() == other.0.len() && self.terms().zip(other.terms()).all(matches);
+        let ratio =
+            self.0.get(monomial).map_or_else(Rational::new, |own| (own / coefficient).into());
+        let matches = |((a, x), (b, y)): ((&M, &Rational), (&M, &Rational))| {
+            a == b && *x == ratio.clone() * y
+        };
+        let proportional =
+            self.0.len() == other.0.len() && self.terms().zip(other.terms()).all(matches);
         (self.is_empty() || proportional).then_some(ratio)
     }
 
@@ -71,13 +77,15 @@ impl<M: Monomial> Sparse<M> {
 
     /// Adds `factor * other`.
     pub fn add_multiple(&mut self, factor: &Rational, other: &Self) {
-        other
-            .terms()
-            .for_each(|(monomial, coefficient)| self.add_term(monomial.clone(), (factor * coefficient).into()));
+        other.terms().for_each(|(monomial, coefficient)| {
+            self.add_term(monomial.clone(), (factor * coefficient).into())
+        });
     }
 
     pub fn scaled(&self, factor: &Rational) -> Self {
-        self.terms().map(|(monomial, coefficient)| (monomial.clone(), (factor * coefficient).into())).collect()
+        self.terms()
+            .map(|(monomial, coefficient)| (monomial.clone(), (factor * coefficient).into()))
+            .collect()
     }
 
     /// About the memory that it takes.
@@ -116,7 +124,9 @@ impl<M: Monomial> Ring for SparseRing<'_, M> {
 
     fn add_product(&self, sum: &mut Sparse<M>, a: &Sparse<M>, b: &Sparse<M>) -> Result<(), Stop> {
         let (mut count, mut size) = (0, 0);
-        for ((left, x), (right, y)) in a.terms().flat_map(|left| b.terms().map(move |right| (left, right))) {
+        for ((left, x), (right, y)) in
+            a.terms().flat_map(|left| b.terms().map(move |right| (left, right)))
+        {
             let coefficient = Rational::from(x * y);
             (count, size) = (count + 1, size + term_bytes(&coefficient));
             sum.add_term(left.times(right), coefficient);

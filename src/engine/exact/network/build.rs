@@ -5,13 +5,13 @@ use std::collections::BTreeSet;
 use rug::Rational;
 
 use super::{Kind, Network, ONE, Writer, arithmetic};
-use crate::budget::Stop;
+use crate::basics::budget::Stop;
+use crate::basics::graph::Edge;
+use crate::basics::number::{Real, Weights};
 use crate::engine::convert::to_rug;
 use crate::engine::exact::algebra::Row;
 use crate::engine::exact::guard::Guard;
-use crate::graph::Edge;
-use crate::number::{Real, Weights};
-use crate::plan::{Phase, Plan, Ports, Target};
+use crate::front::plan::{Phase, Plan, Ports, Target};
 
 /// The times at which phases are cut further, so that those of different plans line up and can cancel.
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -20,9 +20,16 @@ pub struct Cuts(BTreeSet<Rational>);
 impl Cuts {
     /// The ends of all phases, if they differ and one plan has them all. Other cuts would make longer products.
     pub fn aligning(plans: &[&Plan]) -> Result<Cuts, Stop> {
-        let ends = plans.iter().map(|plan| Ok(ends(plan)?.into_iter().collect())).collect::<Result<Vec<_>, Stop>>()?;
+        let ends = plans
+            .iter()
+            .map(|plan| Ok(ends(plan)?.into_iter().collect()))
+            .collect::<Result<Vec<_>, Stop>>()?;
         let all: BTreeSet<Rational> = ends.iter().flatten().cloned().collect();
-        Ok(if ends.contains(&all) && ends.iter().any(|own| *own != all) { Cuts(all) } else { Cuts::default() })
+        Ok(if ends.contains(&all) && ends.iter().any(|own| *own != all) {
+            Cuts(all)
+        } else {
+            Cuts::default()
+        })
     }
 }
 
@@ -41,7 +48,11 @@ fn irrational(what: &str, value: &Real) -> Stop {
 }
 
 fn fraction(what: &str, value: &Real) -> Result<Real, Stop> {
-    if value.small().is_some() || value.rational().is_some() { Ok(value.clone()) } else { Err(irrational(what, value)) }
+    if value.small().is_some() || value.rational().is_some() {
+        Ok(value.clone())
+    } else {
+        Err(irrational(what, value))
+    }
 }
 
 /// Plans side by side. The network has no outputs yet, and its nodes are not sorted.
@@ -68,17 +79,26 @@ fn pieces<'a>(plan: &'a Plan, cuts: &Cuts) -> Result<Vec<Piece<'a>>, Stop> {
             pieces.push(Piece { phase, span, ends_phase: cut == end });
         }
     }
-    pieces.extend(plan.phases.get(ends.len()).map(|phase| Piece { phase, span: None, ends_phase: true }));
+    pieces.extend(plan.phases.get(ends.len()).map(|phase| Piece {
+        phase,
+        span: None,
+        ends_phase: true,
+    }));
     Ok(pieces)
 }
 
 impl Joined {
     /// Joins plans, each with a factor on all that it collects. Phases with the same span of time share a kind.
     pub fn new(plans: &[(&Plan, Real)], cuts: &Cuts, guard: &Guard) -> Result<Joined, Stop> {
-        let pieces = plans.iter().map(|(plan, _)| pieces(plan, cuts)).collect::<Result<Vec<_>, Stop>>()?;
-        let spans: BTreeSet<_> = pieces.iter().flatten().filter_map(|piece| piece.span.clone()).collect();
+        let pieces =
+            plans.iter().map(|(plan, _)| pieces(plan, cuts)).collect::<Result<Vec<_>, Stop>>()?;
+        let spans: BTreeSet<_> =
+            pieces.iter().flatten().filter_map(|piece| piece.span.clone()).collect();
         let spans: Vec<(Rational, Rational)> = spans.into_iter().rev().collect();
-        let edges = pieces.iter().flatten().map(|piece| piece.phase.graph.edges().len() + 2 * piece.phase.graph.len());
+        let edges = pieces
+            .iter()
+            .flatten()
+            .map(|piece| piece.phase.graph.edges().len() + 2 * piece.phase.graph.len());
         guard.memory(8 * edges.sum::<usize>())?;
 
         let mut writer = Writer::default();
@@ -86,16 +106,24 @@ impl Joined {
         let mut starts = Vec::new();
         for ((plan, factor), pieces) in plans.iter().zip(&pieces) {
             let first = writer.kinds.len() as u32;
-            let ports = first + pieces.iter().map(|piece| piece.phase.graph.len() as u32).sum::<u32>();
+            let ports =
+                first + pieces.iter().map(|piece| piece.phase.graph.len() as u32).sum::<u32>();
             let placed = Placed { plan, factor, first, ports, guard };
             for piece in pieces {
                 let layer = spans.iter().position(|span| piece.span.as_ref() == Some(span));
-                placed.write_piece(&mut writer, piece, layer.map_or(Kind::Unbounded, |at| Kind::Timed(at as u32)))?;
+                placed.write_piece(
+                    &mut writer,
+                    piece,
+                    layer.map_or(Kind::Unbounded, |at| Kind::Timed(at as u32)),
+                )?;
             }
             placed.write_ports(&mut writer)?;
             starts.push(plan.starts.iter().map(|start| placed.node(*start, first)).collect());
         }
-        Ok(Joined { network: writer.finish(spans.into_iter().map(|(start, end)| end - start).collect()), starts })
+        Ok(Joined {
+            network: writer.finish(spans.into_iter().map(|(start, end)| end - start).collect()),
+            starts,
+        })
     }
 }
 
@@ -114,7 +142,9 @@ impl Placed<'_> {
         match (target, &self.plan.ports) {
             (Target::Node(node), _) => Some(base + node),
             // With no timed phase, the clock does not matter.
-            (Target::Port(port), Ports::Restarts(nodes)) if self.plan.phases[0].duration.is_none() => {
+            (Target::Port(port), Ports::Restarts(nodes))
+                if self.plan.phases[0].duration.is_none() =>
+            {
                 Some(self.first + nodes[port as usize])
             }
             (Target::Port(port), _) => Some(self.ports + port),
@@ -132,7 +162,13 @@ impl Placed<'_> {
     }
 
     /// The row of the generator, with the earning as a flow to [`ONE`].
-    fn flow(&self, edges: &[Edge], base: u32, node: u32, earning: Option<&Weights>) -> Result<Row<Real>, Stop> {
+    fn flow(
+        &self,
+        edges: &[Edge],
+        base: u32,
+        node: u32,
+        earning: Option<&Weights>,
+    ) -> Result<Row<Real>, Stop> {
         self.guard.check()?;
         let mut row = Vec::with_capacity(edges.len() + 2);
         let mut diagonal = Real::ZERO;
@@ -160,7 +196,11 @@ impl Placed<'_> {
                 jump.extend(onward.map(|target| self.entry(target, Real::ONE)).transpose()?);
                 jump.extend(self.collected(phase.payoff.as_ref(), node)?);
             }
-            writer.push(kind, &mut self.flow(edges, base, node, phase.earning.as_ref())?, &mut jump)?;
+            writer.push(
+                kind,
+                &mut self.flow(edges, base, node, phase.earning.as_ref())?,
+                &mut jump,
+            )?;
         }
         Ok(())
     }
@@ -170,7 +210,11 @@ impl Placed<'_> {
             Ports::None => {}
             Ports::Restarts(nodes) => {
                 for node in nodes {
-                    writer.push(Kind::Restart, &mut Vec::new(), &mut vec![(self.first + node, Real::ONE)])?;
+                    writer.push(
+                        Kind::Restart,
+                        &mut Vec::new(),
+                        &mut vec![(self.first + node, Real::ONE)],
+                    )?;
                 }
             }
             Ports::Averages(classes) => {
@@ -179,7 +223,8 @@ impl Placed<'_> {
                 for class in classes {
                     let size = class.graph.len() as u32;
                     let share = arithmetic(Real::ONE.div(&i64::from(size).into()))?;
-                    let mut members = (base..base + size).map(|member| (member, share.clone())).collect();
+                    let mut members =
+                        (base..base + size).map(|member| (member, share.clone())).collect();
                     writer.push(Kind::Average, &mut Vec::new(), &mut members)?;
                     base += size;
                 }

@@ -11,10 +11,10 @@ use std::ops::Range;
 use rug::Rational;
 
 use super::algebra::Row;
-use crate::budget::Stop;
+use crate::basics::budget::Stop;
+use crate::basics::graph::{Edge, Graph};
+use crate::basics::number::{NumberError, Real, Table};
 use crate::engine::convert::to_rug;
-use crate::graph::{Edge, Graph};
-use crate::number::{NumberError, Real, Table};
 
 pub use build::{Cuts, Joined};
 
@@ -54,7 +54,10 @@ pub struct Network {
 impl Network {
     /// The number of nodes that stand for states.
     pub fn size(&self) -> usize {
-        self.kinds.iter().filter(|kind| matches!(kind, Kind::Recurrent | Kind::Unbounded | Kind::Timed(_))).count()
+        self.kinds
+            .iter()
+            .filter(|kind| matches!(kind, Kind::Recurrent | Kind::Unbounded | Kind::Timed(_)))
+            .count()
     }
 
     pub fn nodes(&self, kind: Kind) -> Range<u32> {
@@ -68,7 +71,11 @@ impl Network {
 
     /// The nodes and the duration of each timed layer, in the order of evaluation.
     pub fn timed_layers(&self) -> impl Iterator<Item = (Range<u32>, &Rational)> {
-        let layers = self.durations.iter().zip(0..).map(|(duration, at)| (self.nodes(Kind::Timed(at)), duration));
+        let layers = self
+            .durations
+            .iter()
+            .zip(0..)
+            .map(|(duration, at)| (self.nodes(Kind::Timed(at)), duration));
         layers.filter(|(nodes, _)| !nodes.is_empty())
     }
 
@@ -104,7 +111,9 @@ impl Writer {
             row.sort_unstable_by_key(|(target, _)| *target);
             for parallel in row.chunk_by(|a, b| a.0 == b.0) {
                 let (target, first) = parallel[0].clone();
-                let sum = arithmetic(parallel[1..].iter().try_fold(first, |sum, (_, weight)| sum.add(weight)))?;
+                let sum = arithmetic(
+                    parallel[1..].iter().try_fold(first, |sum, (_, weight)| sum.add(weight)),
+                )?;
                 if !sum.is_zero() {
                     graph.push(Edge { target, rate: self.table.index(sum) });
                 }
@@ -116,6 +125,12 @@ impl Writer {
     }
 
     fn finish(self, durations: Vec<Rational>) -> Network {
-        Network { kinds: self.kinds, flow: self.flow, jump: self.jump, weights: self.table.into_values(), durations }
+        Network {
+            kinds: self.kinds,
+            flow: self.flow,
+            jump: self.jump,
+            weights: self.table.into_values(),
+            durations,
+        }
     }
 }

@@ -3,12 +3,12 @@
 use hashbrown::{HashMap, HashSet};
 
 use super::{Joined, Kind, Network, ONE, Writer, arithmetic};
-use crate::budget::Stop;
+use crate::basics::budget::Stop;
+use crate::basics::graph::{Components, Edge};
+use crate::basics::number::Real;
 use crate::engine::exact::algebra::Row;
 use crate::engine::exact::guard::Guard;
 use crate::engine::lump::{Direction, Partition, reverse};
-use crate::graph::{Components, Edge};
-use crate::number::Real;
 
 impl Joined {
     /// See [`Network::asking`].
@@ -24,9 +24,11 @@ impl Network {
         let mut kept = reached(roots, |node| self.edges(node), guard)?;
         kept.sort_unstable_by_key(|node| (self.kinds[*node as usize], *node));
         let number: HashMap<u32, u32> = kept.iter().copied().zip(0..).collect();
-        let mut writer = self.rewritten(kept.chunks(1), |node| Some((number[&node], Real::ONE)), guard)?;
+        let mut writer =
+            self.rewritten(kept.chunks(1), |node| Some((number[&node], Real::ONE)), guard)?;
         for (output, index) in outputs.iter().zip(0..) {
-            let mut jump = output.iter().map(|(node, weight)| (number[node], weight.clone())).collect();
+            let mut jump =
+                output.iter().map(|(node, weight)| (number[node], weight.clone())).collect();
             writer.push(Kind::Output(index), &mut Vec::new(), &mut jump)?;
         }
         Ok(writer.finish(self.durations.clone()))
@@ -50,15 +52,19 @@ impl Network {
     pub fn lumped(self, direction: Direction, guard: &Guard) -> Result<Network, Stop> {
         guard.budget.report("reducing by bisimulation", None)?;
         let graphs = [&self.flow, &self.jump];
-        let partition = Partition::by(&self.kinds).refine(&graphs, &self.weights, direction, &guard.budget)?;
+        let partition =
+            Partition::by(&self.kinds).refine(&graphs, &self.weights, direction, &guard.budget)?;
         if partition.count == self.kinds.len() {
             return Ok(self);
         }
         let (nodes, block) = (partition.sorted_nodes(), |node: u32| partition.block[node as usize]);
         // Forward, all members have the same row, so the first is their mean.
         let blocks = nodes.chunk_by(|a, b| block(*a) == block(*b));
-        let rows = blocks.map(|members| if direction == Direction::Forward { &members[..1] } else { members });
-        Ok(self.rewritten(rows, |node| Some((block(node), Real::ONE)), guard)?.finish(self.durations))
+        let rows = blocks
+            .map(|members| if direction == Direction::Forward { &members[..1] } else { members });
+        Ok(self
+            .rewritten(rows, |node| Some((block(node), Real::ONE)), guard)?
+            .finish(self.durations))
     }
 
     /// Without the nodes that cannot reach [`ONE`], whose value is 0, and those that no output depends on.
@@ -95,25 +101,34 @@ impl Network {
         }
         let nodes = self.nodes(Kind::Restart).start..self.outputs().start;
         let local = |node: u32| node.wrapping_sub(nodes.start);
-        let parts = Components::of(nodes.len(), |at| self.edges(nodes.start + at).map(|edge| local(edge.target)));
+        let parts = Components::of(nodes.len(), |at| {
+            self.edges(nodes.start + at).map(|edge| local(edge.target))
+        });
         for (members, part) in parts.iter().zip(0..) {
             guard.check()?;
             let inside = |edge: &&Edge| parts.index.get(local(edge.target) as usize) == Some(&part);
             // For a constant, both `F x = 0` and `J x = x` say that `value * leak = gain`.
             let balance = |(row, own): (&[Edge], Real)| {
-                let leak = row.iter().filter(inside).try_fold(own, |sum, edge| sum.sub(self.weight(edge)).ok())?;
+                let leak = row
+                    .iter()
+                    .filter(inside)
+                    .try_fold(own, |sum, edge| sum.sub(self.weight(edge)).ok())?;
                 Some((leak, self.weighted(row.iter().filter(|edge| !inside(edge)), &values)?))
             };
             let equations = members.iter().map(|member| nodes.start + member).flat_map(|node| {
                 let jumps = self.kinds[node as usize] != Kind::Unbounded;
-                [(self.flow.row(node), Real::ZERO)].into_iter().chain(jumps.then(|| (self.jump.row(node), Real::ONE)))
+                [(self.flow.row(node), Real::ZERO)]
+                    .into_iter()
+                    .chain(jumps.then(|| (self.jump.row(node), Real::ONE)))
             });
             let value = equations.map(balance).collect::<Option<Vec<_>>>().and_then(|rows| {
                 let value = rows.iter().find_map(|(leak, gain)| gain.div(leak).ok())?;
                 let solves = rows.iter().all(|(leak, gain)| leak.mul(&value).as_ref() == Ok(gain));
                 (solves && value.small().is_some()).then_some(value)
             });
-            members.iter().for_each(|member| values[(nodes.start + member) as usize].clone_from(&value));
+            members
+                .iter()
+                .for_each(|member| values[(nodes.start + member) as usize].clone_from(&value));
         }
         Ok(values)
     }
@@ -127,7 +142,11 @@ impl Network {
     }
 
     /// The sum of the edges' weights times their targets' values, if these are all known.
-    fn weighted<'a>(&self, mut edges: impl Iterator<Item = &'a Edge>, values: &[Option<Real>]) -> Option<Real> {
+    fn weighted<'a>(
+        &self,
+        mut edges: impl Iterator<Item = &'a Edge>,
+        values: &[Option<Real>],
+    ) -> Option<Real> {
         edges.try_fold(Real::ZERO, |sum, edge| {
             sum.add(&self.weight(edge).mul(values[edge.target as usize].as_ref()?).ok()?).ok()
         })
@@ -135,7 +154,8 @@ impl Network {
 
     /// Replaces each node that has a value by that multiple of [`ONE`].
     fn substituted(self, values: &[Option<Real>], guard: &Guard) -> Result<Network, Stop> {
-        let kept: Vec<u32> = (0..values.len() as u32).filter(|node| values[*node as usize].is_none()).collect();
+        let kept: Vec<u32> =
+            (0..values.len() as u32).filter(|node| values[*node as usize].is_none()).collect();
         if kept.len() == values.len() {
             return Ok(self);
         }
@@ -163,7 +183,10 @@ impl Network {
             for (graph, row) in [(&self.flow, &mut flow), (&self.jump, &mut jump)] {
                 for edge in members.iter().flat_map(|member| graph.row(*member)) {
                     if let Some((target, factor)) = image(edge.target) {
-                        row.push((target, times(times(self.weight(edge).clone(), &factor)?, &share)?));
+                        row.push((
+                            target,
+                            times(times(self.weight(edge).clone(), &factor)?, &share)?,
+                        ));
                     }
                 }
             }

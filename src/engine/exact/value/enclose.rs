@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use rug::Float;
 
 use super::wave::{Expression, Roots};
-use crate::budget::{Budget, Stop};
+use crate::basics::budget::{Budget, Stop};
 use crate::engine::interval::{Interval, up};
 
 /// Encloses an expression with no open time, working with `bits` bits. Cancellation may leave far fewer.
@@ -28,7 +28,11 @@ pub fn enclose(expression: &Expression, bits: u32, budget: &Budget) -> Result<In
 
 /// Encloses the sum of `g^i / m'(g) * exp(g)` for each `i`: the top coefficient of `x^i exp(x)` modulo `m`.
 fn root_sums(roots: &Roots, bits: u32, budget: &Budget) -> Result<Vec<Interval>, Stop> {
-    let ring = Remainders { lower: roots.lower().iter().map(|a| Interval::of(bits, a)).collect(), bits, budget };
+    let ring = Remainders {
+        lower: roots.lower().iter().map(|a| Interval::of(bits, a)).collect(),
+        bits,
+        budget,
+    };
     let (mut multiple, mut sums) = (ring.exponential()?, Vec::new());
     for _ in 0..roots.degree() {
         sums.extend(multiple.last().cloned());
@@ -48,12 +52,22 @@ impl Remainders<'_> {
     fn times_x(&self, poly: &[Interval]) -> Result<Vec<Interval>, Stop> {
         self.budget.check()?;
         let (zero, top) = (Interval::of(self.bits, 0), &poly[poly.len() - 1]);
-        Ok([&zero].into_iter().chain(poly).zip(&self.lower).map(|(below, a)| below - &(top * a)).collect())
+        Ok([&zero]
+            .into_iter()
+            .chain(poly)
+            .zip(&self.lower)
+            .map(|(below, a)| below - &(top * a))
+            .collect())
     }
 
     fn square(&self, poly: &[Interval]) -> Result<Vec<Interval>, Stop> {
         poly.iter().rev().try_fold(vec![Interval::of(self.bits, 0); poly.len()], |sum, factor| {
-            Ok(self.times_x(&sum)?.iter().zip(poly).map(|(sum, entry)| sum + &(factor * entry)).collect())
+            Ok(self
+                .times_x(&sum)?
+                .iter()
+                .zip(poly)
+                .map(|(sum, entry)| sum + &(factor * entry))
+                .collect())
         })
     }
 
@@ -61,7 +75,8 @@ impl Remainders<'_> {
     ///
     /// In the norm that weighs `x^j` by `2^(e j)`, multiplying by `x` then stretches by at most `2^e`.
     fn norm_exponent(&self) -> i32 {
-        let needed = |(a, depth): (&Interval, i32)| a.magnitude().get_exp().map(|e| e.div_euclid(depth) + 2);
+        let needed =
+            |(a, depth): (&Interval, i32)| a.magnitude().get_exp().map(|e| e.div_euclid(depth) + 2);
         self.lower.iter().rev().zip(1..).filter_map(needed).max().unwrap_or(0)
     }
 
@@ -71,14 +86,15 @@ impl Remainders<'_> {
         // A squaring costs as much as `degree` terms of the series.
         let squarings = (exponent - degree.ilog2() as i32).max(0);
         let norm = Float::with_val(64, 1) << (exponent - squarings);
-        let mut term: Vec<Interval> = (0..degree).map(|power| Interval::of(self.bits, u8::from(power == 0))).collect();
+        let mut term: Vec<Interval> =
+            (0..degree).map(|power| Interval::of(self.bits, u8::from(power == 0))).collect();
         let (mut sum, mut bound, mut count) = (term.clone(), Float::with_val(64, 1), 0u32);
         // Once each term is at most half the one before, the rest is at most the last, whose norm is below `bound`.
         let negligible = Float::with_val(64, 1) >> self.bits;
         while norm > count / 2 || bound > negligible {
             count += 1;
-            let factor =
-                &Interval::of(self.bits, 1) / &Interval::of(self.bits, &(Float::with_val(64, count) << squarings));
+            let factor = &Interval::of(self.bits, 1)
+                / &Interval::of(self.bits, &(Float::with_val(64, count) << squarings));
             term = self.times_x(&term)?.iter().map(|entry| entry * &factor).collect();
             sum = sum.iter().zip(&term).map(|(sum, term)| sum + term).collect();
             bound = up(64, up(64, &bound * &norm) / count);

@@ -14,11 +14,11 @@ use super::algebra::common_denominator;
 use super::algebra::ring::Ring;
 use super::algebra::sparse::SparseRing;
 use super::guard::Guard;
-use crate::budget::{Budget, Stop};
+use crate::basics::budget::{Budget, Stop};
+use crate::basics::limits;
+use crate::basics::number::Rational;
 use crate::engine::convert::{from_rug, to_rug};
 use crate::engine::interval::Interval;
-use crate::limits;
-use crate::number::Rational;
 use print::Formula;
 
 pub use moments::Moments;
@@ -52,7 +52,8 @@ pub struct ExactValue {
 impl ExactValue {
     /// `exp(exponent)`.
     pub fn exp(exponent: &Rational) -> ExactValue {
-        let numerator = Expression::term(Wave { shift: to_rug(exponent), ..Wave::default() }, 1.into());
+        let numerator =
+            Expression::term(Wave { shift: to_rug(exponent), ..Wave::default() }, 1.into());
         ExactValue { numerator, denominator: Expression::constant(1.into()) }
     }
 
@@ -63,7 +64,10 @@ impl ExactValue {
 
     /// The quotient, unless `divisor` is 0.
     pub fn checked_div(&self, divisor: &ExactValue) -> Option<ExactValue> {
-        let reciprocal = ExactValue { numerator: divisor.denominator.clone(), denominator: divisor.numerator.clone() };
+        let reciprocal = ExactValue {
+            numerator: divisor.denominator.clone(),
+            denominator: divisor.numerator.clone(),
+        };
         (!divisor.numerator.is_empty()).then(|| self * &reciprocal)
     }
 
@@ -85,7 +89,8 @@ impl ExactValue {
     /// The degree of the result can reach the product of the degrees. A quotient is not brought to lowest terms.
     pub fn canonical(&self) -> ExactValue {
         let canonical = |part| Guard::unbounded(|guard| Moments::of(part, guard)?.canonical(guard));
-        let (numerator, denominator) = balanced(canonical(&self.numerator), canonical(&self.denominator));
+        let (numerator, denominator) =
+            balanced(canonical(&self.numerator), canonical(&self.denominator));
         ExactValue { numerator, denominator }
     }
 
@@ -109,11 +114,16 @@ impl ExactValue {
     }
 
     /// The quotient of two expressions with no open time, recognised if it is rational. The divisor is not 0.
-    pub(super) fn new(numerator: Expression, denominator: Expression, guard: &Guard) -> Result<ExactValue, Stop> {
+    pub(super) fn new(
+        numerator: Expression,
+        denominator: Expression,
+        guard: &Guard,
+    ) -> Result<ExactValue, Stop> {
         if let Some(ratio) = rational_ratio(&numerator, &denominator, guard)? {
             return Ok(from_rug(&ratio).into());
         }
-        let (numerator, denominator) = balanced(tidied(numerator, guard)?, tidied(denominator, guard)?);
+        let (numerator, denominator) =
+            balanced(tidied(numerator, guard)?, tidied(denominator, guard)?);
         Ok(ExactValue { numerator, denominator })
     }
 
@@ -185,14 +195,17 @@ fn rational_ratio(
 /// The canonical form, where that is quick to find and no harder to read.
 fn tidied(expression: Expression, guard: &Guard) -> Result<Expression, Stop> {
     const MOST_ORDER: usize = 40;
-    if expression.terms().len() > MOST_ORDER || expression.terms().all(|(wave, _)| wave.sums.is_empty()) {
+    if expression.terms().len() > MOST_ORDER
+        || expression.terms().all(|(wave, _)| wave.sums.is_empty())
+    {
         return Ok(expression);
     }
     let moments = Moments::of(&expression, guard)?;
     if moments.order() > MOST_ORDER {
         return Ok(expression);
     }
-    let length = |expression: &Expression| Formula::of(expression, Clock::Fixed, "").to_string().len();
+    let length =
+        |expression: &Expression| Formula::of(expression, Clock::Fixed, "").to_string().len();
     Ok(std::cmp::min_by_key(moments.canonical(guard)?, expression, length))
 }
 
@@ -200,8 +213,10 @@ fn tidied(expression: Expression, guard: &Guard) -> Result<Expression, Stop> {
 fn balanced(numerator: Expression, denominator: Expression) -> (Expression, Expression) {
     let slowest = denominator.terms().max_by_key(|(wave, _)| (wave.sums.is_empty(), &wave.shift));
     let Some((slowest, leading)) = slowest else { return (numerator, denominator) };
-    let coefficients: Vec<rug::Rational> = denominator.terms().map(|(_, value)| (value / leading).into()).collect();
-    let (factor, shift) = (common_denominator(&coefficients) / leading.clone(), slowest.shift.clone());
+    let coefficients: Vec<rug::Rational> =
+        denominator.terms().map(|(_, value)| (value / leading).into()).collect();
+    let (factor, shift) =
+        (common_denominator(&coefficients) / leading.clone(), slowest.shift.clone());
     let divided = |part: Expression| {
         let moved = |wave: &Wave| Wave { shift: (&wave.shift - &shift).into(), ..wave.clone() };
         part.terms().map(|(wave, value)| (moved(wave), (value * &factor).into())).collect()
@@ -211,7 +226,10 @@ fn balanced(numerator: Expression, denominator: Expression) -> (Expression, Expr
 
 impl From<Rational> for ExactValue {
     fn from(value: Rational) -> ExactValue {
-        ExactValue { numerator: Expression::constant(to_rug(&value)), denominator: Expression::constant(1.into()) }
+        ExactValue {
+            numerator: Expression::constant(to_rug(&value)),
+            denominator: Expression::constant(1.into()),
+        }
     }
 }
 
@@ -237,7 +255,10 @@ impl Neg for &ExactValue {
     type Output = ExactValue;
 
     fn neg(self) -> ExactValue {
-        ExactValue { numerator: self.numerator.scaled(rug::Rational::NEG_ONE), denominator: self.denominator.clone() }
+        ExactValue {
+            numerator: self.numerator.scaled(rug::Rational::NEG_ONE),
+            denominator: self.denominator.clone(),
+        }
     }
 }
 

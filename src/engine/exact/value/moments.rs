@@ -11,9 +11,11 @@ use rug::{Integer, Rational};
 
 use super::poles::{Clock, Poles};
 use super::wave::{Expression, Wave};
-use crate::budget::Stop;
+use crate::basics::budget::Stop;
 use crate::engine::exact::algebra::krylov::{self, Resolvent};
-use crate::engine::exact::algebra::{Row, bytes, cleared, common_denominator, dot, transpose, whole};
+use crate::engine::exact::algebra::{
+    Row, bytes, cleared, common_denominator, dot, transpose, whole,
+};
 use crate::engine::exact::guard::Guard;
 
 /// An expression with no open time, as a vector in a space of waves that is closed under differentiation.
@@ -30,13 +32,20 @@ pub struct Moments {
 impl Moments {
     pub fn of(expression: &Expression, guard: &Guard) -> Result<Moments, Stop> {
         let mut scale = common_denominator(expression.terms().map(|(wave, _)| &wave.shift));
-        expression.terms().flat_map(|(wave, _)| &wave.sums).for_each(|sum| scale.lcm_mut(sum.roots.scale()));
+        expression
+            .terms()
+            .flat_map(|(wave, _)| &wave.sums)
+            .for_each(|sum| scale.lcm_mut(sum.roots.scale()));
         // Each root sum is taken times `scale^(index + 1 - degree)`, which makes the matrix whole.
-        let depth = |wave: &Wave| wave.sums.iter().map(|sum| (sum.roots.degree() - 1 - sum.index) as u32).sum::<u32>();
+        let depth = |wave: &Wave| {
+            wave.sums.iter().map(|sum| (sum.roots.degree() - 1 - sum.index) as u32).sum::<u32>()
+        };
         let power = |exponent: u32| scale.clone().pow(exponent);
-        let coordinate =
-            |(index, (wave, value)): (u32, (&Wave, &Rational))| (index, value.clone() * power(depth(wave)));
-        let (vector, denominator) = cleared(&(0..).zip(expression.terms()).map(coordinate).collect());
+        let coordinate = |(index, (wave, value)): (u32, (&Wave, &Rational))| {
+            (index, value.clone() * power(depth(wave)))
+        };
+        let (vector, denominator) =
+            cleared(&(0..).zip(expression.terms()).map(coordinate).collect());
 
         let mut waves: Vec<Wave> = expression.terms().map(|(wave, _)| wave.clone()).collect();
         let mut numbers: BTreeMap<Wave, u32> = waves.iter().cloned().zip(0..).collect();
@@ -56,7 +65,11 @@ impl Moments {
             columns.push(column);
         }
         // The sum of `g^index / m'(g)` is 1 for the highest index, and 0 for the others.
-        let start = (0..).zip(&waves).filter(|(_, wave)| depth(wave) == 0).map(|(at, _)| (at, 1.into())).collect();
+        let start = (0..)
+            .zip(&waves)
+            .filter(|(_, wave)| depth(wave) == 0)
+            .map(|(at, _)| (at, 1.into()))
+            .collect();
         Ok(Moments { derivative: transpose(&columns), start, vector, denominator, scale })
     }
 
@@ -74,7 +87,10 @@ impl Moments {
         for index in 0..self.order() {
             let moment = dot(&self.start, &vector);
             if !moment.is_zero() {
-                return Ok(Some((index, (moment, self.scale.clone().pow(index as u32) * &self.denominator).into())));
+                return Ok(Some((
+                    index,
+                    (moment, self.scale.clone().pow(index as u32) * &self.denominator).into(),
+                )));
             }
             guard.budget.report("multiplying out", Some(index as f64 / self.order() as f64))?;
             vector = krylov::apply(&self.derivative, &vector, guard)?;
@@ -86,8 +102,10 @@ impl Moments {
     ///
     /// The moments determine a rational function with the residue `C(g)` at each `g`. In lowest terms it is unique.
     pub fn canonical(&self, guard: &Guard) -> Result<Expression, Stop> {
-        let (lefts, rights) = (std::slice::from_ref(&self.start), std::slice::from_ref(&self.vector));
-        let Resolvent { denominator, numerators } = Resolvent::new(&self.derivative, lefts, rights, guard)?;
+        let (lefts, rights) =
+            (std::slice::from_ref(&self.start), std::slice::from_ref(&self.vector));
+        let Resolvent { denominator, numerators } =
+            Resolvent::new(&self.derivative, lefts, rights, guard)?;
         let poles = Poles::new(&denominator, (1, &self.scale).into(), Clock::Fixed, guard)?;
         poles.residues(numerators[0].scaled(&(1, &self.denominator).into()), guard)
     }
@@ -106,7 +124,13 @@ fn derivative(wave: &Wave) -> Vec<(Wave, Rational)> {
         if sum.index + 1 < sum.roots.degree() {
             terms.push((with_index(sum.index + 1), 1.into()));
         } else {
-            terms.extend(sum.roots.lower().iter().enumerate().map(|(index, a)| (with_index(index), -a.clone())));
+            terms.extend(
+                sum.roots
+                    .lower()
+                    .iter()
+                    .enumerate()
+                    .map(|(index, a)| (with_index(index), -a.clone())),
+            );
         }
     }
     terms.retain(|(_, factor)| !factor.is_zero());

@@ -7,7 +7,7 @@ use rug::ops::Pow;
 
 use super::print::Formula;
 use super::wave::{Expression, RootSum, Roots, Wave};
-use crate::budget::Stop;
+use crate::basics::budget::Stop;
 use crate::engine::exact::algebra::factor;
 use crate::engine::exact::algebra::poly::Poly;
 use crate::engine::exact::guard::Guard;
@@ -42,19 +42,36 @@ struct Factor {
 
 impl Poles {
     /// Takes a monic denominator with whole coefficients.
-    pub fn new(denominator: &Poly, unit: Rational, clock: Clock, guard: &Guard) -> Result<Poles, Stop> {
+    pub fn new(
+        denominator: &Poly,
+        unit: Rational,
+        clock: Clock,
+        guard: &Guard,
+    ) -> Result<Poles, Stop> {
         guard.budget.report("splitting a polynomial", None)?;
         let (mut factors, mut later) = (Vec::new(), denominator.clone());
         for (poly, multiplicity) in factor::split(denominator, guard)? {
             for _ in 0..multiplicity {
                 later = later.div_rem(&poly, guard)?.0;
             }
-            let slope_inverse =
-                if multiplicity > 1 { poly.derivative().inverse(&poly, guard)? } else { Poly::default() };
+            let slope_inverse = if multiplicity > 1 {
+                poly.derivative().inverse(&poly, guard)?
+            } else {
+                Poly::default()
+            };
             let scaled = poly.coefficients().zip((1..=poly.degree() as u32).rev());
-            let lower = scaled.map(|(coefficient, depth)| coefficient * unit.clone().pow(depth)).collect();
-            let (roots, later_inverse) = (Roots::new(lower, unit.denom().clone()), later.inverse(&poly, guard)?);
-            factors.push(Factor { poly, multiplicity, later: later.clone(), later_inverse, slope_inverse, roots });
+            let lower =
+                scaled.map(|(coefficient, depth)| coefficient * unit.clone().pow(depth)).collect();
+            let (roots, later_inverse) =
+                (Roots::new(lower, unit.denom().clone()), later.inverse(&poly, guard)?);
+            factors.push(Factor {
+                poly,
+                multiplicity,
+                later: later.clone(),
+                later_inverse,
+                slope_inverse,
+                roots,
+            });
         }
         Ok(Poles { factors, unit, clock })
     }
@@ -71,7 +88,8 @@ impl Poles {
             let mut parts = vec![Poly::default()];
             for order in (1..=factor.multiplicity).rev() {
                 let digit = numerator.mul_mod(&factor.later_inverse, poly, guard)?;
-                numerator = numerator.sub(&digit.mul(&factor.later, guard)?).div_rem(poly, guard)?.0;
+                numerator =
+                    numerator.sub(&digit.mul(&factor.later, guard)?).div_rem(poly, guard)?.0;
                 parts[0] = parts[0].add(&digit);
                 if order > 1 {
                     parts = self.lowered(factor, &parts, order, guard)?;
@@ -91,7 +109,13 @@ impl Poles {
     /// Numerators over `V^(order - 1)` with the same residues as `parts` over `V^order`.
     ///
     /// With `c = b V' + e V`, the numerator `c` becomes `e + (b' + unit t b) / (order - 1)`.
-    fn lowered(&self, factor: &Factor, parts: &[Poly], order: usize, guard: &Guard) -> Result<Vec<Poly>, Stop> {
+    fn lowered(
+        &self,
+        factor: &Factor,
+        parts: &[Poly],
+        order: usize,
+        guard: &Guard,
+    ) -> Result<Vec<Poly>, Stop> {
         let (poly, share) = (&factor.poly, Rational::from((1, order - 1)));
         let raise = usize::from(self.clock == Clock::Open);
         let mut lowered = vec![Poly::default(); parts.len() + raise];
@@ -99,7 +123,8 @@ impl Poles {
             let b = part.mul_mod(&factor.slope_inverse, poly, guard)?;
             let e = part.sub(&b.mul(&poly.derivative(), guard)?).div_rem(poly, guard)?.0;
             lowered[power] = lowered[power].add(&e).add(&b.derivative().scaled(&share));
-            lowered[power + raise] = lowered[power + raise].add(&b.scaled(&(&share * &self.unit).into()));
+            lowered[power + raise] =
+                lowered[power + raise].add(&b.scaled(&(&share * &self.unit).into()));
         }
         Ok(lowered)
     }
@@ -109,7 +134,11 @@ impl Factor {
     fn wave(&self, index: usize, power: u32) -> Wave {
         match self.roots.lower() {
             [constant] => Wave { sums: Vec::new(), shift: -constant.clone(), power },
-            _ => Wave { sums: vec![RootSum { roots: self.roots.clone(), index }], shift: Rational::new(), power },
+            _ => Wave {
+                sums: vec![RootSum { roots: self.roots.clone(), index }],
+                shift: Rational::new(),
+                power,
+            },
         }
     }
 }
@@ -118,9 +147,12 @@ impl Factor {
 impl fmt::Display for Poles {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         const MOST_DEGREE: usize = 24;
-        let degree: usize = self.factors.iter().map(|factor| factor.poly.degree() * factor.multiplicity).sum();
+        let degree: usize =
+            self.factors.iter().map(|factor| factor.poly.degree() * factor.multiplicity).sum();
         write!(f, "minimal polynomial of degree {degree}")?;
-        if (1..=MOST_DEGREE).contains(&self.factors.iter().map(|factor| factor.poly.degree()).sum::<usize>()) {
+        if (1..=MOST_DEGREE)
+            .contains(&self.factors.iter().map(|factor| factor.poly.degree()).sum::<usize>())
+        {
             let factors = self.factors.iter().map(|factor| (&factor.roots, factor.multiplicity));
             write!(f, ", {}", Formula::factored(factors))?;
         }

@@ -22,7 +22,11 @@ pub struct Wave {
 
 impl Monomial for Wave {
     fn times(&self, other: &Wave) -> Wave {
-        let shift = if other.shift.is_zero() { self.shift.clone() } else { (&self.shift + &other.shift).into() };
+        let shift = if other.shift.is_zero() {
+            self.shift.clone()
+        } else {
+            (&self.shift + &other.shift).into()
+        };
         Wave { sums: self.sums.times(&other.sums), shift, power: self.power + other.power }
     }
 }
@@ -63,7 +67,9 @@ impl Ord for Roots {
         if Arc::ptr_eq(&self.0, &other.0) {
             return Ordering::Equal;
         }
-        self.degree().cmp(&other.degree()).then_with(|| self.lower().iter().rev().cmp(other.lower().iter().rev()))
+        self.degree()
+            .cmp(&other.degree())
+            .then_with(|| self.lower().iter().rev().cmp(other.lower().iter().rev()))
     }
 }
 

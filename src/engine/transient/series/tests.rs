@@ -1,23 +1,32 @@
 //! The errors of a sum apart from those of its steps, which would hide them. Every iterate here is exactly 1.
 
-use super::super::{InstructionSet, Request};
+use super::super::Request;
 use super::*;
-use crate::budget::Budget;
-use crate::engine::enclose::Context;
+use crate::basics::budget::Budget;
+use crate::basics::graph::Graph;
+use crate::basics::number::parse_rational;
+use crate::engine::context::Context;
+use crate::engine::instructions::InstructionSet;
 use crate::engine::scalar::{Scalar, Spiteful};
-use crate::graph::Graph;
-use crate::number::parse_rational;
 
 /// Runs `test` with each spite on one node that is never left, at a rate of 1, with no error charged for a step.
 fn on_a_still_node(test: impl Fn(&Uniformized<Spiteful>) -> (Interval, Interval)) {
-    let (budget, mut graph, tolerance) = (&Budget::default(), Graph::default(), Upper::power_of_two(-60));
+    let (budget, mut graph, tolerance) =
+        (&Budget::default(), Graph::default(), Upper::power_of_two(-60));
     graph.end_row();
     let (rounding_allowance, instructions) = (Upper::power_of_two(-8), InstructionSet::best());
-    let context = Context { bits: Spiteful::BITS, tolerance, rounding_allowance, instructions, budget };
+    let context =
+        Context { bits: Spiteful::BITS, tolerance, rounding_allowance, instructions, budget };
     Spiteful::each(|spite| {
-        let matrix = Uniformized { step_error: Upper::zero(), ..Uniformized::new(&graph, &[], &context).unwrap() };
+        let matrix = Uniformized {
+            step_error: Upper::zero(),
+            ..Uniformized::new(&graph, &[], &context).unwrap()
+        };
         let (found, truth) = test(&matrix);
-        assert!(found.low <= truth.low && truth.high <= found.high, "{spite:?}: {found:?} misses {truth:?}");
+        assert!(
+            found.low <= truth.low && truth.high <= found.high,
+            "{spite:?}: {found:?} misses {truth:?}"
+        );
     });
 }
 
@@ -28,11 +37,25 @@ fn the_weights_their_sum_and_the_left_tail_are_accounted_for() {
         for weighting in [Weighting::Instant, Weighting::Accumulated] {
             on_a_still_node(|matrix| {
                 let (one, mean) = ([Spiteful::from_f64(1.0, 0)], &Interval::of(320, mean));
-                let series =
-                    Series { matrix, start: &one, source: None, weighting, watch: None, negligible: &Upper::zero() };
+                let series = Series {
+                    matrix,
+                    start: &one,
+                    source: None,
+                    weighting,
+                    watch: None,
+                    negligible: &Upper::zero(),
+                };
                 let sum = Approx::exact(vec![Spiteful::zero(0)]);
-                let mut horizon = Horizon { mean, window, limit: window.1, weights: Vec::new(), sum, done: false };
-                (0..=window.1).for_each(|step| series.add_iterate(&mut horizon, step, &one, None).unwrap());
+                let mut horizon = Horizon {
+                    mean,
+                    window,
+                    limit: window.1,
+                    weights: Vec::new(),
+                    sum,
+                    done: false,
+                };
+                (0..=window.1)
+                    .for_each(|step| series.add_iterate(&mut horizon, step, &one, None).unwrap());
                 series.close(&mut horizon, window.1, &Upper::of(&121.0), Spiteful::tiny() * 64);
                 (
                     horizon.sum.interval(0),
@@ -46,8 +69,14 @@ fn the_weights_their_sum_and_the_left_tail_are_accounted_for() {
 #[test]
 fn scaling_the_inflow_is_accounted_for() {
     on_a_still_node(|matrix| {
-        let (one, duration) = ([Spiteful::from_f64(1.0, 0)], parse_rational("1e-30").unwrap().into());
-        let request = Request { last: None, inflow: Some(&one), watch: None, negligible: &Upper::power_of_two(-300) };
+        let (one, duration) =
+            ([Spiteful::from_f64(1.0, 0)], parse_rational("1e-30").unwrap().into());
+        let request = Request {
+            last: None,
+            inflow: Some(&one),
+            watch: None,
+            negligible: &Upper::power_of_two(-300),
+        };
         let truth = Interval::of_real(200, &duration);
         (matrix.evolve(&request, &[duration]).unwrap()[0].interval(0), truth)
     });

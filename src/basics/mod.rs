@@ -1,0 +1,11 @@
+//! What every other part builds on: exact numbers, sparse graphs, texts, errors and limits.
+
+pub mod budget;
+pub mod error;
+pub mod graph;
+pub mod limits;
+pub mod memory;
+pub mod number;
+pub mod source;
+pub mod text;
+pub mod threads;

@@ -1,0 +1,126 @@
+//! Expressions with irrational values, enclosed by interval arithmetic on fractions.
+
+use std::cmp::Ordering;
+use std::fmt;
+
+use num_traits::{Signed, Zero};
+
+use super::transcendental::{Side, exp, ln, round};
+use super::{NumberError, Rational, Real};
+
+/// Enclosing walks the whole tree, and sharing can double it with each constant.
+const MOST_OPERATIONS: u32 = 2_000;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Operation {
+    Add,
+    Multiply,
+    Divide,
+    /// Of a positive base.
+    Power,
+    /// Of a positive number, to a positive base other than 1.
+    Logarithm,
+}
+
+#[derive(Debug, PartialEq, Eq, Hash)]
+pub struct Symbolic {
+    pub operation: Operation,
+    pub left: Real,
+    pub right: Real,
+    size: u32,
+}
+
+type Bounds = (Rational, Rational);
+
+impl Symbolic {
+    pub fn new(operation: Operation, left: Real, right: Real) -> Result<Symbolic, NumberError> {
+        let size = 1 + [&left, &right]
+            .iter()
+            .filter_map(|side| side.as_symbolic())
+            .map(|side| side.size)
+            .sum::<u32>();
+        if size > MOST_OPERATIONS {
+            return Err(NumberError::Unsupported(
+                "an irrational number is built from more than 2000 operations",
+            ));
+        }
+        let symbolic = Symbolic { operation, left, right, size };
+        let is_modest = symbolic.left.small().is_some()
+            && symbolic
+                .right
+                .small()
+                .is_some_and(|(top, bottom)| (top / bottom).unsigned_abs() < 1000);
+        if operation == Operation::Power
+            && !is_modest
+            && [64, 8192].iter().all(|bits| symbolic.bounds(*bits).is_none())
+        {
+            return Err(NumberError::TooLarge);
+        }
+        Ok(symbolic)
+    }
+
+    pub fn as_power(&self) -> Option<(&Real, &Real)> {
+        (self.operation == Operation::Power).then_some((&self.left, &self.right))
+    }
+
+    /// The sign, where those of the operands give it.
+    pub fn plain_sign(&self) -> Option<Ordering> {
+        let signs = |origin: &Real| {
+            Some((self.left.compare(origin).ok()?, self.right.compare(origin).ok()?))
+        };
+        let product = |(left, right): (Ordering, Ordering)| (left as i8 * right as i8).cmp(&0);
+        match self.operation {
+            Operation::Power => Some(Ordering::Greater),
+            Operation::Logarithm => signs(&Real::ONE).map(product),
+            Operation::Multiply | Operation::Divide => signs(&Real::ZERO).map(product),
+            Operation::Add => {
+                signs(&Real::ZERO).filter(|(left, right)| left == right).map(|(sign, _)| sign)
+            }
+        }
+    }
+
+    /// Encloses the value: each operation is monotone in each operand on a box that avoids its poles.
+    pub fn bounds(&self, bits: u64) -> Option<Bounds> {
+        let (left, right) = (self.left.bounds(bits)?, self.right.bounds(bits)?);
+        let logarithm = |(low, high): Bounds| {
+            low.is_positive().then(|| (ln(&low, bits, Side::Below), ln(&high, bits, Side::Above)))
+        };
+        let (low, high) = match self.operation {
+            Operation::Add => (left.0 + right.0, left.1 + right.1),
+            Operation::Multiply => product(&left, &right),
+            Operation::Divide => product(&left, &reciprocal(right)?),
+            Operation::Logarithm => product(&logarithm(left)?, &reciprocal(logarithm(right)?)?),
+            Operation::Power => {
+                let (low, high) = product(&logarithm(left)?, &right);
+                (exp(&low, bits, Side::Below)?, exp(&high, bits, Side::Above)?)
+            }
+        };
+        Some((round(&low, bits, Side::Below), round(&high, bits, Side::Above)))
+    }
+}
+
+fn product(x: &Bounds, y: &Bounds) -> Bounds {
+    let mut corners = [&x.0 * &y.0, &x.0 * &y.1, &x.1 * &y.0, &x.1 * &y.1];
+    // Cross products, because the library's comparison recurses once for each shared digit.
+    corners.sort_by(|a, b| (a.numer() * b.denom()).cmp(&(b.numer() * a.denom())));
+    let [low, _, _, high] = corners;
+    (low, high)
+}
+
+fn reciprocal((low, high): Bounds) -> Option<Bounds> {
+    (!low.is_zero() && low.signum() == high.signum()).then(|| (high.recip(), low.recip()))
+}
+
+/// Written so that SymPy reads it.
+impl fmt::Display for Symbolic {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        let (left, right) = (&self.left, &self.right);
+        match self.operation {
+            Operation::Add => write!(f, "({left} + {right})"),
+            Operation::Multiply => write!(f, "({left})*({right})"),
+            Operation::Divide => write!(f, "({left})/({right})"),
+            Operation::Power => write!(f, "({left})**({right})"),
+            Operation::Logarithm => write!(f, "log({left}, {right})"),
+        }
+    }
+}

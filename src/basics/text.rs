@@ -1,0 +1,26 @@
+//! Small lists and tables, as text.
+
+/// As in `N=4, T=100`.
+pub fn assignments(pairs: &[(String, String)]) -> String {
+    pairs.iter().map(|(name, value)| format!("{name}={value}")).collect::<Vec<_>>().join(", ")
+}
+
+/// A line for each row that has a value, with its key padded to `width`.
+pub fn table(
+    rows: impl IntoIterator<Item = (&'static str, String)>,
+    indent: &str,
+    width: usize,
+) -> String {
+    let filled = rows.into_iter().filter(|(_, value)| !value.is_empty());
+    filled.map(|(key, value)| format!("{indent}{key:width$}{value}\n")).collect()
+}
+
+/// The trimmed parts between the separators that stand in no bracket.
+pub fn split_outside_brackets(text: &str, separator: char) -> impl Iterator<Item = &str> {
+    let mut depth = 0i64;
+    let is_separator = move |c: char| {
+        depth += i64::from("([{".contains(c)) - i64::from(")]}".contains(c));
+        c == separator && depth == 0
+    };
+    text.split(is_separator).map(str::trim)
+}

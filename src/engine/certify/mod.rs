@@ -1,0 +1,228 @@
+//! Finds the evidence for a certificate.
+//!
+//! The verifier's own evaluation runs on an oracle that finds each piece of evidence as it is asked for, so the
+//! evidence is complete and in order. The costly rules are not run where their outcome can be foreseen. If the evidence
+//! is too coarse for the claim, all is done again with more precision.
+
+mod duration;
+mod enclosure;
+mod forecast;
+mod identity;
+mod stepping;
+mod vector;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use malachite::Rational;
+use rug::Integer;
+
+use crate::basics::budget::Stop;
+use crate::engine::exact::Solver;
+use crate::engine::ladder::{Open, Setting, Work};
+use crate::front::logic;
+use crate::front::logic::formula::{Accumulation, Formula, Kind, Measure, Query};
+use crate::front::plan::Plan;
+use crate::verifier::exact::Goal;
+use crate::verifier::format::{Claim, Evidence, Resolution};
+use crate::verifier::rule::{Checked, Rejection, Rule};
+use crate::verifier::term::Term;
+use crate::verifier::{Bounds, Oracle, Problem};
+use duration::Aim;
+use enclosure::Subject;
+
+/// Each level doubles the bits that are added to those of the answer.
+const LEVELS: u32 = 10;
+/// From this level on, a comparison that is open is tested for a tie, though the answer needed none.
+const SUSPICIOUS_LEVEL: u32 = 3;
+/// The time allowed where the user has set no limit.
+const ALLOWANCE: Duration = Duration::from_secs(600);
+
+const NO_RULE: &str = "the verifier has no rule for a duration with several constraints";
+
+/// What to make of a comparison that the enclosures leave open.
+#[derive(Clone, Copy)]
+enum Ties {
+    /// The answer needed none.
+    Unlikely,
+    /// The exact engine is asked first, since it refutes most at little cost.
+    Possible,
+    /// There is only one such comparison, and the answer found it to be a tie.
+    Certain,
+}
+
+struct Prover<'a> {
+    setting: Setting<'a>,
+    /// The significant bits that the claim calls for.
+    goal: u32,
+    level: u32,
+    subjects: Vec<Subject>,
+    solver: Solver,
+    ties: Ties,
+    /// That of the claim, if it is a fraction, and else 1.
+    denominator: Integer,
+    durations: Vec<Open>,
+    /// Whether the outcome of a costly rule may be foreseen.
+    may_foresee: bool,
+    /// Whether one was; and whether that was of a guess, which only a new solution could improve.
+    has_foreseen: bool,
+    has_foreseen_guess: bool,
+    /// What is known of the duration problem in hand.
+    known: Option<Bounds>,
+    /// Whether a duration was met that no rule encloses.
+    lacks_rule: bool,
+    evidence: Evidence,
+}
+
+impl Oracle for Prover<'_> {
+    fn encloses(&mut self, plan: &Arc<Plan>) -> Checked<Option<Bounds>> {
+        let index = self
+            .subjects
+            .iter()
+            .position(|subject| subject.plan == *plan)
+            .unwrap_or(self.subjects.len());
+        self.subjects.extend((index == self.subjects.len()).then(|| Subject::new(plan.clone())));
+        let Some(mut draft) =
+            self.subjects[index].draft(self.level, self.goal, self.setting.budget)?
+        else {
+            self.evidence.plans.push(None);
+            return Ok(None);
+        };
+        let (bounds, is_foreseen) = draft.bounds(self.may_foresee, self.setting.budget)?;
+        self.has_foreseen |= is_foreseen;
+        self.has_foreseen_guess |= is_foreseen && !enclosure::is_timed(plan);
+        self.evidence.plans.push(Some(Box::new(draft.evidence)));
+        Ok(Some(bounds))
+    }
+
+    /// The evidence for an identity that holds always passes, so the rules are not run.
+    fn proves(&mut self, term: &Term, goal: Goal) -> Checked<bool> {
+        let budget = self.setting.budget;
+        let holds = match self.ties {
+            _ if goal.is_claimed => true,
+            Ties::Unlikely if self.level < SUSPICIOUS_LEVEL => false,
+            Ties::Certain if self.evidence.identities.is_empty() => true,
+            _ => identity::is_zero(term, &mut self.solver, budget)?,
+        };
+        let likely = if goal.is_claimed { &self.denominator } else { Integer::ONE };
+        let evidence = holds.then(|| identity::find(term, goal, likely, budget)).transpose()?;
+        Ok(self.evidence.identities.push_mut(evidence.map(Box::new)).is_some())
+    }
+
+    fn resolves(&mut self, problem: &logic::duration::Problem) -> Checked<Option<Resolution>> {
+        let aim = Aim {
+            goal: self.goal,
+            level: self.level,
+            earlier: &self.durations,
+            budget: self.setting.budget,
+        };
+        let (resolution, known) = aim.resolve(problem)?.unzip();
+        self.lacks_rule |= resolution.is_none();
+        self.known = known.flatten().filter(|_| self.may_foresee);
+        Ok(self.evidence.durations.push_mut(resolution).clone())
+    }
+
+    fn foresees(&mut self, width: &Rational) -> Option<Bounds> {
+        let known = self.known.take()?;
+        self.has_foreseen = true;
+        Some(known.into_iter().map(|[low, high]| [low - width, high + width]).collect())
+    }
+}
+
+impl Prover<'_> {
+    /// Tells whether every comparison was settled.
+    fn attempt(&mut self, query: &Query, claim: &Claim) -> Checked<bool> {
+        let Setting { chain, distribution, max_states, budget, .. } = self.setting;
+        let precision = u64::from(self.goal) + (64 << self.level);
+        self.evidence = Evidence { precision, ..Evidence::default() };
+        (self.has_foreseen, self.has_foreseen_guess) = (false, false);
+        Problem { chain, distribution, max_states, budget }.judge(query, claim, self, precision)
+    }
+
+    fn prove(mut self, query: &Query, claim: &Claim) -> Checked<Evidence> {
+        loop {
+            match self.attempt(query, claim) {
+                // The verifier's enclosures are narrower than those foreseen. If they settled more, it would go another way.
+                Ok(false) if self.has_foreseen => self.may_foresee = false,
+                Ok(_) => return Ok(self.evidence),
+                Err(Rejection::Broken(..)) if self.lacks_rule => {
+                    return Err(Stop::unable(NO_RULE).into());
+                }
+                Err(Rejection::Broken(Rule::Claim, _)) if self.has_foreseen_guess => {
+                    self.may_foresee = false
+                }
+                Err(Rejection::Broken(Rule::Claim | Rule::Yardstick | Rule::Restarts, _))
+                    if self.level < LEVELS =>
+                {
+                    self.level += 1;
+                    self.may_foresee &= self.level < 2;
+                }
+                Err(rejection) => return Err(rejection),
+            }
+        }
+    }
+}
+
+/// A little more than the bits of the digits in the claim's bounds.
+fn goal(claim: &Claim) -> u32 {
+    let digits = |bound: &String| {
+        bound
+            .trim_start_matches(['-', '0', '.'])
+            .bytes()
+            .take_while(|byte| *byte != b'e')
+            .filter(u8::is_ascii_digit)
+            .count()
+    };
+    [&claim.lower, &claim.upper].into_iter().flatten().map(digits).max().unwrap_or(0) as u32 * 10
+        / 3
+        + 2
+}
+
+/// Whether the query can meet only one comparison in a state: it is one operator with none inside, and at most one threshold.
+fn is_flat(query: &Query) -> bool {
+    let value = match query.formula.kind() {
+        Kind::Within(value, bounds) if bounds.len() == 1 => value,
+        _ => &query.formula,
+    };
+    let is_plain = |argument: &Formula| argument.as_state().is_some();
+    match value.kind() {
+        // These compare drifts with 0.
+        Kind::Measure(Measure::Durations(_) | Measure::Reward(_, Accumulation::Total(_))) => false,
+        Kind::Measure(measure) => measure.arguments().iter().all(is_plain) && query.range.is_none(),
+        _ => false,
+    }
+}
+
+/// Evidence from which the verifier proves `claim`. `work` is what the claim was found from, and the
+/// chain of the setting must be the one that the verifier will build.
+pub fn evidence(query: &Query, claim: &Claim, setting: Setting, work: Work) -> Checked<Evidence> {
+    let budget = &match setting.refinement {
+        Some(_) => setting.budget.within(ALLOWANCE),
+        None => setting.budget.clone(),
+    };
+    let has_one_comparison =
+        is_flat(query) && setting.chain.initial.len() == 1 && query.listing.is_none();
+    let ties = match (work.has_ties, &claim.exact) {
+        (false, None) => Ties::Unlikely,
+        (true, _) if has_one_comparison => Ties::Certain,
+        _ => Ties::Possible,
+    };
+    let fraction = claim.exact.as_ref().and_then(|exact| exact.parse::<rug::Rational>().ok());
+    let prover = Prover {
+        setting: Setting { budget, ..setting },
+        goal: goal(claim).max(setting.goal() + 10),
+        level: 0,
+        subjects: work.plans.into_iter().map(Subject::known).collect(),
+        solver: Solver::default(),
+        ties,
+        denominator: fraction.map_or(1.into(), |fraction| fraction.into_numer_denom().1),
+        durations: work.durations,
+        may_foresee: true,
+        has_foreseen: false,
+        has_foreseen_guess: false,
+        known: None,
+        lacks_rule: false,
+        evidence: Evidence::default(),
+    };
+    prover.prove(query, claim)
+}

@@ -1,0 +1,23 @@
+//! Runs the product that is compiled for the processor's vector instructions.
+
+use super::lane::{Lane, Loops};
+use super::slices::{Slices, Task};
+#[cfg(target_arch = "x86_64")]
+use super::x86;
+use crate::engine::instructions::{InstructionSet, Level};
+
+impl InstructionSet {
+    /// Runs [`Slices::multiply`], compiled for these instructions.
+    #[allow(unsafe_code)]
+    pub(super) fn multiply<S: Lane>(self, matrix: &Slices<S>, task: Task<S>) {
+        match self.level() {
+            Level::Portable => matrix.multiply(task, Loops),
+            // SAFETY: `available` makes this level only after detecting AVX2 and FMA.
+            #[cfg(target_arch = "x86_64")]
+            Level::Avx2 => unsafe { x86::avx2(matrix, task) },
+            // SAFETY: `available` makes this level only after detecting AVX-512F and FMA.
+            #[cfg(target_arch = "x86_64")]
+            Level::Avx512 => unsafe { x86::avx512(matrix, task) },
+        }
+    }
+}

@@ -1,0 +1,385 @@
+//! The deterministic monitor of a path formula. It reads states, actions and one clock; see proofs/product.md.
+
+use hashbrown::HashMap;
+
+use super::automaton::Automaton;
+use super::path::{Atom, Path, Shape, Window};
+use crate::basics::error::Result;
+use crate::basics::number::Real;
+
+/// States grouped by which arguments they satisfy.
+pub struct Letters<'a> {
+    truth: &'a [Vec<bool>],
+    of_state: Vec<u32>,
+    examples: Vec<u32>,
+}
+
+impl<'a> Letters<'a> {
+    /// `truth` has, for each argument, its truth in each of `size` states.
+    pub fn new(truth: &'a [Vec<bool>], size: usize) -> Letters<'a> {
+        let (mut of_state, mut examples) = (vec![0u32; size], vec![0]);
+        for argument in truth {
+            let mut refined = vec![[u32::MAX; 2]; examples.len()];
+            examples.clear();
+            for ((letter, holds), state) in of_state.iter_mut().zip(argument).zip(0..) {
+                let slot = &mut refined[*letter as usize][usize::from(*holds)];
+                if *slot == u32::MAX {
+                    *slot = examples.len() as u32;
+                    examples.push(state);
+                }
+                *letter = *slot;
+            }
+        }
+        Letters { truth, of_state, examples }
+    }
+
+    pub fn all(&self) -> std::ops::Range<u32> {
+        0..self.examples.len() as u32
+    }
+
+    #[inline]
+    pub fn of(&self, state: u32) -> u32 {
+        self.of_state[state as usize]
+    }
+
+    pub fn example(&self, letter: u32) -> u32 {
+        self.examples[letter as usize]
+    }
+
+    pub fn holds(&self, letter: u32, argument: usize) -> bool {
+        self.truth[argument][self.example(letter) as usize]
+    }
+}
+
+/// The instants at which something changes, in order, starting with 0.
+///
+/// Time is counted in positions: `2i` is instant `i`, and `2i + 1` is the open stretch after it, which is phase `i`.
+pub struct Clock {
+    pub instants: Vec<Real>,
+    indices: HashMap<Real, usize>,
+}
+
+/// The positions from `first` to `last`.
+#[derive(Clone, Copy, PartialEq)]
+pub struct Stretch {
+    first: usize,
+    last: usize,
+}
+
+/// The position of a monitor that no longer depends on the clock.
+const FOR_EVER: usize = usize::MAX;
+
+impl Stretch {
+    fn holds(self, position: usize) -> bool {
+        (self.first..=self.last).contains(&position)
+    }
+
+    pub fn meets(self, other: Stretch) -> bool {
+        self.first.max(other.first) <= self.last.min(other.last)
+    }
+
+    /// The first position from which `holds` never changes.
+    fn steady_from(self) -> usize {
+        if self.last == FOR_EVER { self.first } else { self.last + 1 }
+    }
+}
+
+impl Clock {
+    pub fn new(path: &Path) -> Result<Clock> {
+        let windows = path.atoms.iter().flat_map(|atom| match atom {
+            Atom::Until { windows, .. } => windows.iter().collect(),
+            Atom::Next { window, .. } => vec![window],
+            Atom::Automaton(automaton) => automaton
+                .locations
+                .iter()
+                .flat_map(|location| &location.edges)
+                .map(|edge| &edge.guard)
+                .collect(),
+        });
+        let mut instants = vec![Real::ZERO];
+        for end in windows.flat_map(|window| window.high.iter().chain([&window.low])) {
+            let mut fault = None;
+            let place = instants.binary_search_by(|other| {
+                other
+                    .compare(end)
+                    .map_err(|error| fault = Some(error))
+                    .unwrap_or(std::cmp::Ordering::Equal)
+            });
+            match (fault, place) {
+                (Some(fault), _) => return Err(path.span.error(fault)),
+                (None, Err(place)) => instants.insert(place, end.clone()),
+                (None, Ok(_)) => {}
+            }
+        }
+        Ok(Clock { indices: instants.iter().cloned().zip(0..).collect(), instants })
+    }
+
+    /// The positions of a window of the path.
+    pub fn stretch(&self, window: &Window) -> Stretch {
+        let last = window
+            .high
+            .as_ref()
+            .map_or(FOR_EVER, |high| 2 * self.indices[high] - usize::from(window.high_open));
+        Stretch { first: 2 * self.indices[&window.low] + usize::from(window.low_open), last }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Progress {
+    Decided(bool),
+    /// `place` is the first live stage of an until, or a location. Without `timed`, the clock no longer matters.
+    Running {
+        place: usize,
+        timed: bool,
+    },
+}
+
+/// What the monitor reads.
+#[derive(Clone, Copy)]
+pub enum Event {
+    /// Time 0.
+    Start,
+    /// A transition during `phase`. The loop that a deadlock is given has no action.
+    Jump { phase: usize, action: Option<u32> },
+    /// The instant at which `phase` ends.
+    Boundary { phase: usize },
+}
+
+pub enum Outcome {
+    Decided(bool),
+    Running { progress: Vec<Progress>, reset: bool },
+}
+
+pub struct Monitor<'a> {
+    path: &'a Path,
+    shape: &'a Shape,
+    letters: &'a Letters<'a>,
+    clock: &'a Clock,
+    /// For each atom and place, the position from which the clock cannot matter until the atom resets it.
+    steady: Vec<Vec<usize>>,
+}
+
+impl Progress {
+    fn verdict(self) -> Option<bool> {
+        if let Progress::Decided(verdict) = self { Some(verdict) } else { None }
+    }
+}
+
+impl<'a> Monitor<'a> {
+    pub fn new(
+        path: &'a Path,
+        shape: &'a Shape,
+        letters: &'a Letters<'a>,
+        clock: &'a Clock,
+    ) -> Monitor<'a> {
+        let steady = |atom: &Atom| match atom {
+            Atom::Next { window, .. } => vec![clock.stretch(window).steady_from()],
+            Atom::Until { windows, .. } => {
+                let from = |stage: usize| {
+                    windows[stage..]
+                        .iter()
+                        .map(|window| clock.stretch(window).steady_from())
+                        .max()
+                        .unwrap_or(0)
+                };
+                (0..windows.len()).map(from).collect()
+            }
+            Atom::Automaton(automaton) => steady_locations(automaton, clock),
+        };
+        Monitor { path, shape, letters, clock, steady: path.atoms.iter().map(steady).collect() }
+    }
+
+    /// The progress before [`Event::Start`].
+    pub fn initial(&self) -> Vec<Progress> {
+        vec![Progress::Running { place: 0, timed: true }; self.path.atoms.len()]
+    }
+
+    /// The verdict on a path on which no more atoms are ever decided: those still running then fail.
+    pub fn limit(&self, progress: &[Progress]) -> bool {
+        self.shape.verdict(&|atom| Some(progress[atom] == Progress::Decided(true))) == Some(true)
+    }
+
+    /// Reads `event`, after which the state has `letter`.
+    pub fn step(&self, before: &[Progress], event: Event, letter: u32) -> Result<Outcome> {
+        let advance = |(atom, progress): (usize, &Progress)| match *progress {
+            Progress::Running { place, timed } => self.advance(atom, place, timed, event, letter),
+            decided => (decided, false),
+        };
+        let after: Vec<(Progress, bool)> = before.iter().enumerate().map(advance).collect();
+        let verdicts = |atom: usize| after[atom].0.verdict();
+        if let Some(verdict) = self.shape.verdict(&verdicts) {
+            return Ok(Outcome::Decided(verdict));
+        }
+        // An atom that can no longer affect the verdict is dropped, and so cannot ask for a clock.
+        let mut progress: Vec<Progress> =
+            (0..after.len()).map(|atom| Progress::Decided(verdicts(atom) == Some(true))).collect();
+        let (mut resets, mut keeps) = (false, false);
+        self.shape.visit_open(&verdicts, None, &mut |atom, _| {
+            progress[atom] = after[atom].0;
+            if let (Progress::Running { timed: true, .. }, reset) = after[atom] {
+                *(if reset { &mut resets } else { &mut keeps }) = true;
+            }
+        });
+        if resets && keeps && !matches!(event, Event::Start) {
+            let error = self.path.span.error(
+                "this needs two clocks: an automaton resets its clock while another part still depends on the time",
+            );
+            return Err(error
+                .hint("parts can be combined only if they reset together, or if the others have no time bound left"));
+        }
+        Ok(Outcome::Running { progress, reset: resets })
+    }
+
+    /// The atom's progress in the stretch after the event, and whether it reset its clock.
+    fn advance(
+        &self,
+        atom: usize,
+        place: usize,
+        timed: bool,
+        event: Event,
+        letter: u32,
+    ) -> (Progress, bool) {
+        let (first, last) = match event {
+            _ if !timed => (FOR_EVER, FOR_EVER),
+            Event::Start => (0, 1),
+            Event::Jump { phase, .. } => (2 * phase + 1, 2 * phase + 1),
+            Event::Boundary { phase } => (2 * phase + 2, 2 * phase + 3),
+        };
+        let holds = |argument: usize| self.letters.holds(letter, argument);
+        let mut reset = false;
+        let place = match (&self.path.atoms[atom], event) {
+            (Atom::Next { argument, window }, Event::Jump { .. }) => {
+                Err(self.clock.stretch(window).holds(last) && holds(*argument))
+            }
+            (Atom::Next { window, .. }, _) => {
+                if self.clock.stretch(window).last < last {
+                    Err(false)
+                } else {
+                    Ok(0)
+                }
+            }
+            (Atom::Until { stages, windows }, _) => {
+                let earlier = if timed && matches!(event, Event::Boundary { .. }) {
+                    first - 1
+                } else {
+                    first
+                };
+                let windows: Vec<Stretch> =
+                    windows.iter().map(|window| self.clock.stretch(window)).collect();
+                until(
+                    &stages.iter().map(|stage| holds(*stage)).collect::<Vec<_>>(),
+                    &windows,
+                    place,
+                    earlier..=last,
+                )
+            }
+            (Atom::Automaton(automaton), _) => {
+                self.run(automaton, place, event, first, &holds, &mut reset)
+            }
+        };
+        let position = if reset { 1 } else { last };
+        (
+            place.map_or_else(Progress::Decided, |place| Progress::Running {
+                place,
+                timed: position < self.steady[atom][place],
+            }),
+            reset,
+        )
+    }
+
+    /// The location after the event and every boundary edge that follows at once, or the verdict.
+    fn run(
+        &self,
+        automaton: &Automaton,
+        from: usize,
+        event: Event,
+        mut position: usize,
+        holds: &impl Fn(usize) -> bool,
+        reset: &mut bool,
+    ) -> std::result::Result<usize, bool> {
+        let fits = |location: usize| holds(automaton.locations[location].argument);
+        let enabled =
+            |location: usize, position: usize, action: Option<u32>| {
+                automaton.locations[location].edges.iter().find(|edge| {
+                    let reads =
+                        edge.actions.as_ref().zip(action).map_or(
+                            edge.actions.is_none() && action.is_none(),
+                            |(reads, action)| reads[action as usize],
+                        );
+                    reads && self.clock.stretch(&edge.guard).holds(position) && fits(edge.target)
+                })
+            };
+        let (mut location, mut edge) = match event {
+            Event::Start => (
+                (0..automaton.locations.len())
+                    .find(|index| automaton.locations[*index].initial && fits(*index))
+                    .ok_or(false)?,
+                None,
+            ),
+            Event::Jump { action: Some(action), .. } => {
+                (from, Some(enabled(from, position, Some(action)).ok_or(false)?))
+            }
+            _ => (from, None),
+        };
+        // This ends because boundary edges form no loop.
+        while let Some(taken) = edge.take().or_else(|| enabled(location, position, None)) {
+            location = taken.target;
+            if taken.reset {
+                (position, *reset) = (0, true);
+            }
+        }
+        automaton.locations[location].verdict.map_or(Ok(location), Err)
+    }
+}
+
+/// The first live stage of a multiple until after `positions` in one state, or the verdict.
+///
+/// A stage is live if the times before it can be chosen so that it has held since the last of them.
+/// At each position, a live stage whose window is open makes the next one live, even if it then fails to hold.
+fn until(
+    holds: &[bool],
+    windows: &[Stretch],
+    first: usize,
+    positions: std::ops::RangeInclusive<usize>,
+) -> std::result::Result<usize, bool> {
+    let goal = windows.len();
+    let mut live = vec![false; goal + 1];
+    live[first] = true;
+    for position in positions {
+        (0..goal)
+            .for_each(|stage| live[stage + 1] |= live[stage] && windows[stage].holds(position));
+        if live[goal] && holds[goal] {
+            return Err(true);
+        }
+        // No stage up to one whose window has passed can lead to the goal.
+        let passed = windows.iter().rposition(|window| window.last < position);
+        (0..=goal)
+            .for_each(|stage| live[stage] &= holds[stage] && stage < goal && Some(stage) > passed);
+    }
+    live.iter().position(|live| *live).ok_or(false)
+}
+
+fn steady_locations(automaton: &Automaton, clock: &Clock) -> Vec<usize> {
+    let mut steady = vec![0; automaton.locations.len()];
+    loop {
+        let widened: Vec<usize> = (automaton.locations.iter())
+            .map(|location| {
+                location
+                    .edges
+                    .iter()
+                    .map(|edge| {
+                        clock.stretch(&edge.guard).steady_from().max(if edge.reset {
+                            0
+                        } else {
+                            steady[edge.target]
+                        })
+                    })
+                    .max()
+                    .unwrap_or(0)
+            })
+            .collect();
+        if std::mem::replace(&mut steady, widened) == steady {
+            return steady;
+        }
+    }
+}

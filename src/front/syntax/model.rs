@@ -1,0 +1,168 @@
+//! The tree of a PRISM model.
+
+use super::ast::*;
+use super::expression::{declare, expression};
+use super::parser::{Node, Rule, parse, parse_from};
+use crate::basics::error::{Error, Result};
+use crate::basics::number::Real;
+use crate::basics::source::Source;
+
+pub fn parse_model(source: &Source) -> Result<ModelFile> {
+    // Another kind of model may use syntax of its own; its type is then the more useful complaint.
+    let tree = parse(Rule::model, source).or_else(|error| {
+        let first = super::parser::significant_bytes(source.text())
+            .find(|(_, byte, _)| byte.is_ascii_alphabetic());
+        let declared =
+            first.and_then(|(position, ..)| parse_from(Rule::model_type, source, position).ok());
+        declared.map_or(Ok(()), |node| require_ctmc(&node)).and(Err(error))
+    })?;
+    let (mut file, mut typed) = (ModelFile::default(), false);
+    for node in tree.children() {
+        match node.rule() {
+            Rule::model_type => typed = require_ctmc(&node).map(|()| true)?,
+            Rule::global => file.globals.push(variable(node.children().required()?)?),
+            Rule::module => file.modules.push(module(node)?),
+            Rule::rewards => file.rewards.push(rewards(node)?),
+            Rule::init_block if file.initial.is_some() => {
+                return Err(node.span().error("a model has only one `init` block"));
+            }
+            Rule::init_block => file.initial = Some(expression(node.children().required()?)?),
+            Rule::system_block => {
+                let mut children = node.children();
+                let name = children.optional(Rule::quoted).map(|node| node.name());
+                file.systems.push((name, system(children.required()?)?));
+            }
+            _ => declare(&mut file.declarations, node)?,
+        }
+    }
+    if file.modules.is_empty() {
+        let error = Error::new(format!("{}: the model is empty: it has no module", source.name()));
+        return Err(error.hint("a model is `ctmc` followed by at least one `module ... endmodule`"));
+    }
+    if !typed {
+        let error = source
+            .span(0, 0)
+            .error("the model does not declare its type, and PRISM would take it for an mdp");
+        return Err(error.hint("if it is a continuous-time Markov chain, begin it with `ctmc`"));
+    }
+    Ok(file)
+}
+
+fn require_ctmc(node: &Node) -> Result<()> {
+    match node.text() {
+        "ctmc" | "stochastic" => Ok(()),
+        other => Err(node
+            .span()
+            .error(format!("the model is of type `{other}`, and only a `ctmc` can be checked"))),
+    }
+}
+
+fn variable(node: Node) -> Result<Variable> {
+    let mut children = node.children();
+    let (name, domain) = (children.required()?.name(), children.required()?);
+    let domain = match domain.text() {
+        "bool" => Domain::Bool,
+        "int" => Domain::Unbounded,
+        "double" => {
+            return Err(domain
+                .span()
+                .error("a variable is a `bool`, an `int` or a range such as `[0..5]`"));
+        }
+        _ => {
+            let mut ends = domain.children();
+            Domain::Range(expression(ends.required()?)?, expression(ends.required()?)?)
+        }
+    };
+    Ok(Variable { name, domain, initial: children.next().map(expression).transpose()? })
+}
+
+fn pairs(names: Vec<Name>) -> Vec<(Name, Name)> {
+    names.as_chunks().0.iter().map(|[old, new]| (old.clone(), new.clone())).collect()
+}
+
+fn module(node: Node) -> Result<Module> {
+    let mut children = node.children();
+    let name = children.required()?.name();
+    if let Some(renaming) = children.optional(Rule::renaming) {
+        let mut names = renaming.children();
+        let base = names.required()?.name();
+        return Ok(Module {
+            name,
+            body: ModuleBody::Renamed {
+                base,
+                names: pairs(names.map(|node| node.name()).collect()),
+            },
+        });
+    }
+    let (mut variables, mut commands) = (Vec::new(), Vec::new());
+    for child in children {
+        if child.rule() == Rule::variable {
+            variables.push(variable(child)?);
+        } else {
+            commands.push(command(child)?);
+        }
+    }
+    Ok(Module { name, body: ModuleBody::Written { variables, commands } })
+}
+
+fn command(node: Node) -> Result<Command> {
+    let mut children = node.children();
+    let action = children.required()?.names().pop();
+    let guard = expression(children.required()?)?;
+    Ok(Command { action, guard, updates: children.map(update).collect::<Result<_>>()? })
+}
+
+fn update(node: Node) -> Result<Update> {
+    let unit = Expr { kind: Kind::Literal(Real::ONE, Type::Int), span: node.span() };
+    let mut children = node.children();
+    let rate = children.optional(Rule::plain).map_or(Ok(unit), expression)?;
+    let assignment = |node: Node| {
+        let mut sides = node.children();
+        Ok((sides.required()?.name(), expression(sides.required()?)?))
+    };
+    Ok(Update {
+        rate,
+        assignments: children.required()?.children().map(assignment).collect::<Result<_>>()?,
+    })
+}
+
+fn rewards(node: Node) -> Result<RewardStructure> {
+    let mut children = node.children();
+    let name = children.optional(Rule::quoted).map(|node| node.name());
+    let item = |node: Node| {
+        let mut parts = node.children();
+        let action = parts.optional(Rule::action).map(|node| {
+            let unnamed = Name { text: String::new(), span: node.span() };
+            node.names().pop().unwrap_or(unnamed)
+        });
+        Ok(RewardItem {
+            action,
+            guard: expression(parts.required()?)?,
+            value: expression(parts.required()?)?,
+        })
+    };
+    Ok(RewardStructure { name, items: children.map(item).collect::<Result<_>>()? })
+}
+
+fn system(node: Node) -> Result<System> {
+    let rule = node.rule();
+    match rule {
+        Rule::name => return Ok(System::Module(node.name())),
+        Rule::quoted => return Ok(System::Reference(node.name())),
+        _ => {}
+    }
+    let mut children = node.children();
+    let first = system(children.required()?)?;
+    let mut steps = Vec::new();
+    while let Some(child) = children.next() {
+        steps.push(match child.rule() {
+            Rule::hiding => Composition::Hide(child.children().required()?.names()),
+            Rule::relabelling => Composition::Rename(pairs(child.names())),
+            Rule::name_list => {
+                Composition::Beside(system(children.required()?)?, Some(child.names()))
+            }
+            _ => Composition::Beside(system(child)?, (rule == Rule::interleaved).then(Vec::new)),
+        });
+    }
+    Ok(if steps.is_empty() { first } else { System::Composed(Box::new(first), steps) })
+}

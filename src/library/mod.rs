@@ -1,0 +1,8 @@
+//! The library's face: studies, their answers, and the files that can be made of them.
+
+pub mod audit;
+pub mod export;
+pub mod output;
+pub mod report;
+pub mod study;
+pub mod sweep;

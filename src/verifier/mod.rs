@@ -1,0 +1,185 @@
+//! The verifier: checks a certificate in integers and fractions, with no solver, no search and no engine.
+//!
+//! It rebuilds the chain and the plans with the front end, and trusts nothing else that the certificate says.
+//! proofs/certificates.md has the format, and the theorem behind each rule.
+
+#![forbid(unsafe_code, clippy::float_arithmetic)]
+
+mod claim;
+pub mod duration;
+pub mod enclose;
+mod evaluate;
+pub mod exact;
+pub mod format;
+mod measure;
+pub mod number;
+mod range;
+pub mod rule;
+pub mod term;
+mod value;
+
+use std::sync::Arc;
+
+use malachite::Rational;
+
+use crate::basics::budget::Budget;
+use crate::basics::number::Real;
+use crate::basics::source::Source;
+use crate::front::chain::Chain;
+use crate::front::formats::extension;
+use crate::front::initial_distribution::InitialDistribution;
+use crate::front::inputs::Inputs;
+use crate::front::logic::formula::Query;
+use crate::front::logic::{self, product::Site};
+use crate::front::plan::Plan;
+use crate::front::syntax;
+use evaluate::Evaluator;
+use exact::Goal;
+use format::{Certificate, Claim, Evidence, Identity, PlanEvidence, Resolution, Text};
+use rule::{Checked, Rule};
+use term::Term;
+
+/// A chain, and the limits on working with it.
+#[derive(Clone, Copy)]
+pub struct Problem<'a> {
+    pub chain: &'a Chain,
+    /// The states to start from, with their weights; empty for the model's own initial states.
+    pub distribution: &'a [(u32, Real)],
+    pub max_states: usize,
+    pub budget: &'a Budget,
+}
+
+/// Fractions below and above the value of each start.
+pub type Bounds = Vec<[Rational; 2]>;
+
+/// Answers the questions that the meaning of a formula comes down to.
+pub trait Oracle {
+    /// Bounds on the plan, if any are proved.
+    fn encloses(&mut self, plan: &Arc<Plan>) -> Checked<Option<Bounds>>;
+
+    /// Whether the term is proved to meet the goal.
+    fn proves(&mut self, term: &Term, goal: Goal) -> Checked<bool>;
+
+    /// How to follow a duration problem, if at all. Any answer is sound.
+    fn resolves(&mut self, problem: &logic::duration::Problem) -> Checked<Option<Resolution>>;
+
+    /// Bounds around those that a rule of this `width` will give for the last problem. Only a writer has any.
+    fn foresees(&mut self, _width: &Rational) -> Option<Bounds> {
+        None
+    }
+}
+
+/// The only oracle that `verify` uses: it answers each question by a rule, from the next entry of the evidence.
+struct Reader<'a> {
+    plans: std::slice::Iter<'a, Option<Box<PlanEvidence>>>,
+    identities: std::slice::Iter<'a, Option<Box<Identity>>>,
+    durations: std::slice::Iter<'a, Option<Resolution>>,
+    budget: &'a Budget,
+}
+
+impl Oracle for Reader<'_> {
+    fn encloses(&mut self, plan: &Arc<Plan>) -> Checked<Option<Bounds>> {
+        let evidence = self.plans.next().and_then(Option::as_deref);
+        evidence.map(|evidence| enclose::enclose(plan, evidence, self.budget)).transpose()
+    }
+
+    fn proves(&mut self, term: &Term, goal: Goal) -> Checked<bool> {
+        let Some(Some(evidence)) = self.identities.next() else { return Ok(false) };
+        exact::identity(term, goal, evidence, self.budget).map(|()| true)
+    }
+
+    fn resolves(&mut self, _: &logic::duration::Problem) -> Checked<Option<Resolution>> {
+        Ok(self.durations.next().cloned().flatten())
+    }
+}
+
+impl<'a> Problem<'a> {
+    fn site(self, starts: &'a [u32]) -> Site<'a> {
+        Site { chain: self.chain, starts, max_states: self.max_states, budget: self.budget }
+    }
+
+    /// Succeeds only if the claim follows from the oracle's answers. Tells whether they settled every comparison.
+    pub fn judge(
+        self,
+        query: &Query,
+        claim: &Claim,
+        oracle: &mut dyn Oracle,
+        precision: u64,
+    ) -> Checked<bool> {
+        let mut evaluator = Evaluator::new(self, oracle, number::admitted(precision)?);
+        evaluator.claim(query, claim).map(|()| evaluator.has_settled_all)
+    }
+}
+
+impl Text {
+    pub fn source(&self) -> Source {
+        Source::new(&self.name, &self.text)
+    }
+}
+
+impl Certificate {
+    /// Succeeds only if the claim is true of the texts. Gives the number of states that were built.
+    pub fn verify(&self, max_states: Option<usize>, budget: &Budget) -> Checked<usize> {
+        let mut inputs = Inputs::new(self.model.iter().map(Text::source).collect())?;
+        self.properties.iter().try_for_each(|text| inputs.add_properties(text.source()))?;
+        self.automata.iter().try_for_each(|text| inputs.add_automata(text.source()))?;
+        let (model, scope) = inputs.resolve(&Vec::from_iter(self.constants.clone()))?;
+        let lowering = inputs.lowering(&model, &scope);
+        let property = match &self.name {
+            Some(name) => inputs
+                .properties
+                .properties
+                .iter()
+                .find(|property| {
+                    property.name.as_ref() == Some(name) && property.text == self.property
+                })
+                .cloned(),
+            None => Some(syntax::parse_property(&Source::new("<property>", &self.property))),
+        };
+        let query = lowering.open_query(
+            &property
+                .ok_or_else(|| Rule::Format.broken("no property has that name and text"))?
+                .formula?,
+        )?;
+        let initial = self
+            .initial
+            .as_ref()
+            .map(|text| InitialDistribution::parse(text, &lowering))
+            .transpose()?;
+
+        let settled = query.settled().filter(|_| initial.is_none() && self.claim.values.is_empty());
+        let chain = &Chain::build(Arc::new(model), settled.as_ref(), max_states, budget)?;
+        let distribution = &initial.map_or(Ok(Vec::new()), |initial| initial.on(chain))?;
+        let problem =
+            Problem { chain, distribution, max_states: Chain::state_limit(max_states), budget };
+        let Evidence { precision, plans, identities, durations } = &self.evidence;
+        let mut reader = Reader {
+            plans: plans.iter(),
+            identities: identities.iter(),
+            durations: durations.iter(),
+            budget,
+        };
+        problem.judge(&query, &self.claim, &mut reader, *precision)?;
+        Rule::Format.require(
+            reader.plans.len() + reader.identities.len() + reader.durations.len() == 0,
+            || "some evidence is left over",
+        )?;
+        Ok(chain.len())
+    }
+
+    /// **Model.** Succeeds only if these are the texts of the model's files.
+    pub fn is_about(&self, files: &[Source]) -> Checked<()> {
+        // What a further file means depends on its extension.
+        let roles = self
+            .model
+            .iter()
+            .zip(files)
+            .skip(1)
+            .all(|(own, file)| extension(&own.name) == extension(file.name()));
+        let is_same = roles
+            && self.model.iter().map(|own| own.text.as_str()).eq(files.iter().map(Source::text));
+        Rule::Model.require(is_same, || {
+            format!("the certificate is not about {}", files.first().map_or("", Source::name))
+        })
+    }
+}
