@@ -10,7 +10,7 @@ use crate::engine::enclose::{Attempt, Rung};
 use crate::engine::exact::{Solver, Term};
 use crate::engine::instructions::InstructionSet;
 use crate::front::logic::reward::split_signs;
-use crate::front::plan::{Plan, Ports, Recurrent, Target};
+use crate::front::plan::{Bscc, Plan, Ports, Target};
 
 /// A drift that is not 0 and that so many bits cannot tell from it is of no use to any method.
 const MOST_BITS: u32 = 4096;
@@ -26,9 +26,8 @@ pub fn drift_sign(
         return Ok(Ordering::Greater);
     };
     let graph = Arc::new(graph);
-    let ports = Ports::Averages(
-        [gain, loss].map(|earning| Recurrent { graph: graph.clone(), earning }).into(),
-    );
+    let ports =
+        Ports::Averages([gain, loss].map(|earning| Bscc { graph: graph.clone(), earning }).into());
     let starts = vec![Target::Port(0), Target::Port(1)];
     let plan = Arc::new(Plan { rates: rates.clone(), phases: Vec::new(), ports, starts });
     let net = Term::Sum(vec![

@@ -15,7 +15,7 @@ use super::*;
 use crate::basics::graph::{Edge, Graph};
 use crate::basics::number::{Rational, Real, Weights};
 use crate::engine::convert::to_rug;
-use crate::front::plan::{Phase, Ports, Recurrent, Target};
+use crate::front::plan::{Bscc, Phase, Ports, Target};
 
 const BITS: u32 = 600;
 
@@ -46,7 +46,7 @@ fn random_plan(rng: &mut Rng, most_nodes: u32) -> Plan {
                     .map(|target| Edge { target, rate: rng.u32(..5) }),
             );
         }
-        Recurrent { graph: Arc::new(graph), earning: weights(rng, size) }
+        Bscc { graph: Arc::new(graph), earning: weights(rng, size) }
     };
     let ports = match rng.u8(..4) {
         0 => Ports::Restarts(vec![rng.u32(..sizes[0]), rng.u32(..sizes[0])]),
@@ -170,7 +170,7 @@ fn sweep(plan: &Plan, ports: &[Float]) -> Vec<Float> {
 
 fn naive_values(plan: &Plan) -> Vec<Float> {
     // Discounted at a tiny rate, the total earning times that rate is the average.
-    let average = |class: &Recurrent| {
+    let average = |class: &Bscc| {
         let step = |x: &[Float]| {
             let discounted: Vec<Float> = x.iter().map(|x| x.clone() - (x.clone() >> 280)).collect();
             plus(slope(&class.graph, Some(&class.earning), x, &[], 1), &discounted)

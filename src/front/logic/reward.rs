@@ -8,7 +8,7 @@ use super::product::Site;
 use crate::basics::graph::{Edge, Graph};
 use crate::basics::number::{NumberError, Real, Weights};
 use crate::front::chain::Chain;
-use crate::front::plan::{Phase, Plan, Ports, Recurrent, Scale, Target};
+use crate::front::plan::{Bscc, Phase, Plan, Ports, Scale, Target};
 
 /// The positive part and the negative part, each nonnegative; the second only if some weight is negative.
 pub fn split_signs(weights: Weights) -> Result<(Weights, Option<Weights>), NumberError> {
@@ -115,7 +115,7 @@ pub fn long_run(site: Site, earning: &Weights, scale: Scale) -> Plan {
     for members in &bottoms {
         let first = earning.get(members[0]);
         let mut add_class = |graph: Arc<Graph>, members: &[u32]| {
-            classes.push(Recurrent { graph, earning: earning.select(members) });
+            classes.push(Bscc { graph, earning: earning.select(members) });
             Target::Port(classes.len() as u32 - 1)
         };
         let exit = if members.iter().any(|state| earning.get(*state) != first) {

@@ -30,7 +30,7 @@ use crate::basics::number::{Real, Weights};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Plan {
-    /// What the `rate` of each edge, in phases and in recurrent classes, refers to. Some may be unused.
+    /// What the `rate` of each edge, in phases and in BSCCs, refers to. Some may be unused.
     pub rates: Arc<Vec<Real>>,
     /// May be empty, if no start is a node.
     pub phases: Vec<Phase>,
@@ -57,16 +57,18 @@ pub enum Ports {
     None,
     /// Port `k` resets the clock: the run goes on from this node of the first phase. Such a plan has no earnings or payoffs.
     Restarts(Vec<u32>),
-    /// Port `k` ends the run, and is worth the long-run average of this class.
-    Averages(Vec<Recurrent>),
+    /// Port `k` ends the run, and is worth the long-run average of this BSCC.
+    Averages(Vec<Bscc>),
 }
 
-/// A closed, strongly connected class of states, some of which earn. It may be a single state.
+/// A bottom strongly connected component (BSCC), some of whose states earn. It may be one state.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Recurrent {
+pub struct Bscc {
     pub graph: Arc<Graph>,
     pub earning: Weights,
 }
+
+pub type Recurrent = Bscc;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Target {
@@ -104,7 +106,7 @@ impl Target {
 }
 
 impl Plan {
-    /// The number of nodes in all phases and recurrent classes.
+    /// The number of nodes in all phases and BSCCs.
     pub fn size(&self) -> usize {
         self.graphs().map(Graph::len).sum()
     }
@@ -128,7 +130,7 @@ impl Plan {
         let ports = match &self.ports {
             Ports::None => String::new(),
             Ports::Restarts(nodes) => format!(" with {} restart(s)", nodes.len()),
-            Ports::Averages(classes) => format!(" and {} recurrent class(es)", classes.len()),
+            Ports::Averages(classes) => format!(" and {} BSCC(s)", classes.len()),
         };
         format!("{} node(s) in {} phase(s){ports}", self.size(), self.phases.len())
     }

@@ -25,7 +25,7 @@ use crate::front::logic::duration::{self, Durations, Piece};
 use crate::front::logic::path::Shape;
 use crate::front::logic::reward::split_signs;
 use crate::front::logic::truth::Truth;
-use crate::front::plan::{Plan, Ports, Recurrent, Scale, Target};
+use crate::front::plan::{Bscc, Plan, Ports, Scale, Target};
 pub use problem::has_bands;
 
 /// The probability of an event from each start, and whether it is positive, where the graph tells.
@@ -74,7 +74,7 @@ impl Evaluator<'_> {
         let unsettled = || Rule::Claim.broken("the evidence does not settle the sign of a drift");
         let ((gain, loss), graph) = (split_signs(drifts)?, Arc::new(graph));
         let classes = [gain, loss.ok_or_else(unsettled)?]
-            .map(|earning| Recurrent { graph: graph.clone(), earning });
+            .map(|earning| Bscc { graph: graph.clone(), earning });
         let (ports, starts) =
             (Ports::Averages(classes.into()), vec![Target::Port(0), Target::Port(1)]);
         let means = self.starts(
