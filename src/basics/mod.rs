@@ -5,6 +5,7 @@ pub mod error;
 pub mod graph;
 pub mod limits;
 pub mod memory;
+pub mod notes;
 pub mod number;
 pub mod source;
 pub mod text;

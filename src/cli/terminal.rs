@@ -11,6 +11,7 @@ use indicatif::{ProgressBar, ProgressStyle};
 
 use crate::basics::budget::Stop;
 use crate::basics::error::{Error, Result};
+use crate::basics::{notes, text};
 #[cfg(feature = "engines")]
 use crate::library::output::exit_cleanly as exit;
 
@@ -74,6 +75,7 @@ impl Terminal {
 
     /// Writes a result at once, so that a reader sees each as it comes.
     pub fn print(&self, text: &str) -> Result<()> {
+        self.show_notes();
         let write = || {
             let mut output = std::io::stdout().lock();
             output.write_all(text.as_bytes()).and_then(|()| output.flush())
@@ -89,6 +91,19 @@ impl Terminal {
 
     /// Writes a line that is no result.
     pub fn remark(&self, text: &str) {
+        self.show_notes();
+        self.write_remark(text);
+    }
+
+    /// A note comes before the first output that follows the reading of its text. That text may be
+    /// part of a certificate, so it is not trusted.
+    fn show_notes(&self) {
+        for note in notes::take_notes() {
+            self.write_remark(&format!("note: {}", text::indented(&note, "  ")));
+        }
+    }
+
+    fn write_remark(&self, text: &str) {
         if !self.closed.load(Ordering::Relaxed) {
             // There is nowhere left to report a failure to.
             let _ = self.without_bar(|| writeln!(std::io::stderr(), "{text}"));
@@ -100,6 +115,9 @@ impl Terminal {
     }
 
     pub fn finish(&self) {
-        self.bar.iter().for_each(ProgressBar::finish_and_clear);
+        self.show_notes();
+        if let Some(bar) = &self.bar {
+            bar.finish_and_clear();
+        }
     }
 }

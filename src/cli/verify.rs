@@ -13,7 +13,7 @@ use crate::basics::budget::{Budget, Stop};
 use crate::basics::error::{Cause, Error, Result};
 use crate::basics::memory;
 use crate::basics::source::Source;
-use crate::basics::text;
+use crate::basics::{notes, text};
 use crate::front::formats::read_model;
 use crate::verifier::format::{Certificate, Claim, Text};
 use crate::verifier::rule::{Checked, Rejection};
@@ -55,8 +55,11 @@ pub fn run(flags: &Flags, terminal: &Terminal) -> Result<Status> {
         let budget = Budget { interrupt: terminal.interrupt(), ..Budget::default() }
             .within(flags.time_limit);
         let reject = |rejection: Rejection| {
-            terminal.remark(&printable(&format!("rejected  {}: {rejection}", path.display())));
+            let reason = with_corrections(&rejection);
+            terminal.remark(&printable(&format!("rejected  {}: {reason}", path.display())));
         };
+        // Those of the certificate before this one.
+        notes::take_corrections();
         match watched(flags.time_limit, &reject, || flags.verify(path, model.as_deref(), &budget)) {
             Ok(report) => terminal.print(&report)?,
             Err(Rejection::Unchecked(error))
@@ -71,6 +74,21 @@ pub fn run(flags: &Flags, terminal: &Terminal) -> Result<Status> {
         }
     }
     Ok(status)
+}
+
+/// A certificate that was made under a wrong reading of its texts fails at some arbitrary step, so
+/// the reading is named first. Running out of time or memory has nothing to do with it.
+fn with_corrections(rejection: &Rejection) -> String {
+    let corrections = notes::take_corrections();
+    let is_stopped = matches!(rejection, Rejection::Unchecked(error) if matches!(error.cause(), Cause::Stopped(_)));
+    if corrections.is_empty() || is_stopped {
+        return rejection.to_string();
+    }
+    format!(
+        "it does not hold under a corrected reading of its texts, which release 0.1.0 misread\n\
+         {}\n{rejection}\nhint: check the property again, for a new answer and certificate",
+        corrections.join("\n")
+    )
 }
 
 /// Runs `work`, which looks at the clock and the memory between its steps. One step on huge numbers can be long, and

@@ -1,0 +1,122 @@
+//! Remarks on input that is valid, but that another tool or release reads in another way.
+//!
+//! They are made deep in the front end, often about a text that is dropped at once, such as the
+//! value of a constant. So they are kept for the whole process, as the limits are. No answer
+//! depends on them.
+
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use crate::basics::source::{Source, Span};
+
+/// The most remarks of one kind. A generated file may give cause for one on every line.
+const MOST: usize = 20;
+
+static NOTES: Mutex<Remarks> = Mutex::new(Remarks::new());
+static CORRECTIONS: Mutex<Remarks> = Mutex::new(Remarks::new());
+
+/// What makes two remarks the same, although a sweep has read the text again in between.
+#[derive(PartialEq)]
+struct Key {
+    file: String,
+    position: Option<usize>,
+    excerpt: String,
+    message: String,
+}
+
+struct Remarks {
+    seen: Vec<Key>,
+    unread: Vec<String>,
+}
+
+impl Remarks {
+    const fn new() -> Remarks {
+        Remarks { seen: Vec::new(), unread: Vec::new() }
+    }
+
+    fn add(&mut self, source: &Source, span: Option<&Span>, message: impl ToString) {
+        if self.seen.len() > MOST {
+            return;
+        }
+        let key = Key {
+            file: source.name().into(),
+            position: span.map(|span| span.start),
+            excerpt: span.map(Span::excerpt).unwrap_or_default(),
+            message: message.to_string(),
+        };
+        if self.seen.contains(&key) {
+            return;
+        }
+        self.unread.push(match span {
+            _ if self.seen.len() == MOST => format!("those after the first {MOST} are left out"),
+            Some(span) => format!("{}: {}\n{}", span.location(), key.message, key.excerpt),
+            None => format!("{}: {}", key.file, key.message),
+        });
+        self.seen.push(key);
+    }
+}
+
+fn locked(remarks: &Mutex<Remarks>) -> MutexGuard<'_, Remarks> {
+    remarks.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+#[allow(dead_code)]
+impl Span {
+    /// Tells the user, once, of a doubt about how this place is read.
+    pub fn note(&self, message: impl ToString) {
+        locked(&NOTES).add(&self.source, Some(self), message);
+    }
+
+    /// Marks a place that release 0.1.0 misread. The message says how it is read, and is shown
+    /// only if a certificate with this text is rejected.
+    pub fn corrected(&self, message: impl ToString) {
+        locked(&CORRECTIONS).add(&self.source, Some(self), message);
+    }
+}
+
+#[allow(dead_code)]
+impl Source {
+    /// As [`Span::note`], about the file as a whole.
+    pub(crate) fn note(&self, message: impl ToString) {
+        locked(&NOTES).add(self, None, message);
+    }
+
+    /// As [`Span::corrected`], about the file as a whole.
+    pub(crate) fn corrected(&self, message: impl ToString) {
+        locked(&CORRECTIONS).add(self, None, message);
+    }
+}
+
+/// The notes that were made since the last call.
+pub fn take_notes() -> Vec<String> {
+    std::mem::take(&mut locked(&NOTES).unread)
+}
+
+/// The corrected readings that were marked since the last call. Each can then be marked again.
+pub fn take_corrections() -> Vec<String> {
+    std::mem::replace(&mut *locked(&CORRECTIONS), Remarks::new()).unread
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_remark_is_made_once_however_often_the_text_is_read() {
+        let mut remarks = Remarks::new();
+        for _ in 0..3 {
+            let source = Source::new("f", "a\nb ^ c");
+            remarks.add(&source, Some(&source.span(4, 5)), "doubt");
+            remarks.add(&source, None, "doubt");
+        }
+        assert_eq!(remarks.unread, ["f:2:3: doubt\n  | b ^ c\n  |   ^", "f: doubt"]);
+    }
+
+    #[test]
+    fn remarks_are_bounded_in_number() {
+        let mut remarks = Remarks::new();
+        for count in 0..100 {
+            remarks.add(&Source::new("f", ""), None, count);
+        }
+        assert_eq!(remarks.unread[MOST - 1..], ["f: 19", "those after the first 20 are left out"]);
+    }
+}
