@@ -4,6 +4,7 @@ use num_traits::{Signed, Zero};
 
 use super::{Condition, Course};
 use crate::basics::number::Rational;
+use crate::front::plan::Target;
 
 /// A run of `course` carries one sum for each of `limits`. Each starts at 0, and grows at its drift in the class of the
 /// current node. The value of a start is the probability that the run is accepted and passes the test.
@@ -48,6 +49,15 @@ impl Limit {
 }
 
 impl Problem {
+    pub fn starts(&self) -> &[Target] {
+        &self.course.starts
+    }
+
+    /// The number of nodes.
+    pub fn size(&self) -> usize {
+        self.course.len()
+    }
+
     pub fn drift(&self, sum: usize, node: u32) -> &Rational {
         &self.drifts[sum][self.course.nodes[node as usize].class]
     }
