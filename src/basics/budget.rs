@@ -8,9 +8,11 @@ use std::time::{Duration, Instant};
 /// Is told what is being done, and the fraction done where that is known.
 pub type Progress = Arc<dyn Fn(&str, Option<f64>) + Send + Sync>;
 
+/// What long work looks at between its steps.
 #[derive(Clone, Default)]
 pub struct Budget {
     pub deadline: Option<Instant>,
+    /// Set from another thread, as by Ctrl-C.
     pub interrupt: Arc<AtomicBool>,
     pub progress: Option<Progress>,
 }

@@ -7,7 +7,8 @@ use crate::basics::source::Span;
 
 pub type Result<T> = std::result::Result<T, Error>;
 
-/// Why a question was not taken up. Its `Display` shows the line or names the state, and says what to do.
+/// Why a question was not taken up. Its `Display` shows the line or names the state, and says what
+/// to do.
 #[derive(Clone, Debug)]
 pub struct Error(Box<Details>);
 
@@ -50,7 +51,10 @@ impl Error {
     }
 
     pub(crate) fn hint_if(self, hint: Option<String>) -> Error {
-        hint.into_iter().fold(self, Error::hint)
+        match hint {
+            Some(hint) => self.hint(hint),
+            None => self,
+        }
     }
 
     pub(crate) fn in_state(mut self, state: &str) -> Error {
@@ -75,16 +79,19 @@ impl Error {
 
     /// Hints at the name among `known` that `name` may be a slip for, or else lists them.
     pub(crate) fn suggest<'a>(self, name: &str, known: impl IntoIterator<Item = &'a str>) -> Error {
+        /// The distance takes quadratic time, so only so many characters are compared.
+        const COMPARED: usize = 64;
+        const MOST_LISTED: usize = 12;
         let mut known: Vec<&str> = known.into_iter().collect();
         known.sort_unstable();
         known.dedup();
-        let short = |word: &str| word.chars().take(64).collect::<String>().to_lowercase();
+        let short = |word: &str| word.chars().take(COMPARED).collect::<String>().to_lowercase();
         let distance = |other: &str| strsim::damerau_levenshtein(&short(name), &short(other));
         match known.iter().min_by_key(|other| distance(other)) {
             Some(nearest) if distance(nearest) <= name.len() / 3 => {
                 self.hint(format!("did you mean `{nearest}`?"))
             }
-            Some(_) if known.len() <= 12 => {
+            Some(_) if known.len() <= MOST_LISTED => {
                 self.hint(format!("the choices are: {}", known.join(", ")))
             }
             _ => self,
@@ -104,7 +111,10 @@ impl fmt::Display for Error {
             Some(span) => write!(f, "{}: {}\n{}", span.location(), self.0.message, span.excerpt())?,
             None => write!(f, "{}", self.0.message)?,
         }
-        self.0.hint.iter().try_for_each(|hint| write!(f, "\n  hint: {hint}"))
+        if let Some(hint) = &self.0.hint {
+            write!(f, "\n  hint: {hint}")?;
+        }
+        Ok(())
     }
 }
 

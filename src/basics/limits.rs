@@ -6,7 +6,9 @@ use std::sync::atomic::{AtomicU64, Ordering};
 pub struct Limit {
     /// Its name in `--limit`.
     pub name: &'static str,
+    /// What is counted, for messages.
     counts: &'static str,
+    /// The greatest value that it can be given.
     ceiling: u64,
     value: AtomicU64,
 }

@@ -1,4 +1,5 @@
-//! How much memory the process may still take, so that large work ends with a message and is not killed.
+//! How much memory the process may still take, so that large work ends with a message and is not
+//! killed.
 
 use crate::basics::budget::Stop;
 
@@ -16,7 +17,8 @@ pub fn process_limit(resource: &str) -> Option<u64> {
     number("/proc/self/limits", resource)
 }
 
-/// The bytes left under the machine's memory, the container's and the process's limits. Known on Linux only.
+/// The bytes left under the machine's memory, the container's and the process's limits. Known on
+/// Linux only.
 fn available() -> Option<u64> {
     let used = |key| number("/proc/self/status", key).unwrap_or(0) << 10;
     let left = |limit: Option<u64>, key| limit.map(|limit| limit.saturating_sub(used(key)));

@@ -1,6 +1,7 @@
 //! What every other part builds on: exact numbers, sparse graphs, texts, errors and limits.
 
 pub mod budget;
+mod encoding;
 pub mod error;
 pub mod graph;
 pub mod limits;

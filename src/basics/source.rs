@@ -1,9 +1,11 @@
-//! Input texts: the one place where bytes become text, and where a position becomes a line and a column.
+//! Input texts: the one place where bytes become text, and where a position becomes a line and a
+//! column.
 
 use std::io::Read;
 use std::path::Path;
 use std::sync::{Arc, OnceLock};
 
+use crate::basics::encoding::decode;
 use crate::basics::error::{Error, Result};
 use crate::basics::limits;
 use crate::basics::memory;
@@ -16,10 +18,12 @@ pub struct Source(Arc<Text>);
 struct Text {
     name: String,
     text: String,
-    /// The line ends before each block of the text, so that many messages need not each count from the start.
+    /// The line ends before each block of the text, so that many messages need not each count from
+    /// the start.
     lines_before: OnceLock<Vec<usize>>,
 }
 
+/// The bytes in a block of [`Text::lines_before`].
 const BLOCK: usize = 1 << 10;
 
 impl PartialEq for Text {
@@ -45,24 +49,13 @@ impl Source {
         Source(Arc::new(Text { name: name.into(), text, lines_before: OnceLock::new() }))
     }
 
-    /// Reads a file, or standard input for `-`. It may be gzipped, and in UTF-8, UTF-16, UTF-32 or Latin-1.
+    /// Reads a file, or standard input for `-`. It may be gzipped, and in UTF-8, UTF-16, UTF-32 or
+    /// Latin-1.
     pub fn read(path: impl AsRef<Path>) -> Result<Source> {
         let path = path.as_ref();
         let name = path.display().to_string();
         let failed = |reason: String| Error::new(format!("cannot read {name}: {reason}"));
-        let mut bytes = if name == "-" {
-            read_limited(std::io::stdin().lock())
-        } else {
-            let file = std::fs::File::open(path).map_err(|error| failed(error.to_string()))?;
-            limits::FILE_BYTES
-                .admit(file.metadata().map_or(0, |data| data.len()))
-                .and_then(|()| read_limited(file))
-        }
-        .map_err(failed)?;
-        if bytes.starts_with(&[0x1f, 0x8b]) {
-            bytes = read_limited(flate2::read::MultiGzDecoder::new(bytes.as_slice()))
-                .map_err(failed)?;
-        }
+        let bytes = read_bytes(path).map_err(failed)?;
         let text =
             decode(bytes).ok_or_else(|| failed("it is not text; save it as UTF-8".into()))?;
         Ok(Source::new(name, text))
@@ -89,16 +82,16 @@ impl Source {
 
     /// The number of the line that holds `position`, counted from 1.
     fn line(&self, position: usize) -> usize {
-        let (bytes, block) = (self.text().as_bytes(), position / BLOCK);
-        let ends = |bytes: &[u8]| bytes.iter().filter(|byte| **byte == b'\n').count();
-        let before = self.0.lines_before.get_or_init(|| {
-            let mut before = vec![0];
-            bytes
-                .chunks(BLOCK)
-                .for_each(|block| before.push(before[before.len() - 1] + ends(block)));
-            before
+        let bytes = self.text().as_bytes();
+        let lines_before = self.0.lines_before.get_or_init(|| {
+            let mut counts = vec![0];
+            for block in bytes.chunks(BLOCK) {
+                counts.push(counts[counts.len() - 1] + line_ends(block));
+            }
+            counts
         });
-        before[block] + ends(&bytes[block * BLOCK..position]) + 1
+        let block = position / BLOCK;
+        lines_before[block] + line_ends(&bytes[block * BLOCK..position]) + 1
     }
 
     /// Where `part` stands, which is a slice of the text.
@@ -116,68 +109,49 @@ impl Source {
     }
 }
 
-/// Grows in steps that the memory allows, and never further than one byte past the limit.
+fn line_ends(bytes: &[u8]) -> usize {
+    bytes.iter().filter(|byte| **byte == b'\n').count()
+}
+
+/// The content of a file or of standard input, unpacked if it is gzipped.
+fn read_bytes(path: &Path) -> std::result::Result<Vec<u8>, String> {
+    const GZIP_MAGIC: [u8; 2] = [0x1f, 0x8b];
+    let bytes = if path.as_os_str() == "-" {
+        read_limited(std::io::stdin().lock())?
+    } else {
+        let file = std::fs::File::open(path).map_err(|error| error.to_string())?;
+        limits::FILE_BYTES.admit(file.metadata().map_or(0, |data| data.len()))?;
+        read_limited(file)?
+    };
+    if bytes.starts_with(&GZIP_MAGIC) {
+        return read_limited(flate2::read::MultiGzDecoder::new(bytes.as_slice()));
+    }
+    Ok(bytes)
+}
+
+/// Reads to the end, doubling the buffer while the memory allows. It never reads further than one
+/// byte past the limit on a file's size.
 fn read_limited(reader: impl Read) -> std::result::Result<Vec<u8>, String> {
-    let (mut reader, mut bytes) = (reader.take(limits::FILE_BYTES.get() + 1), Vec::new());
+    const FIRST_STEP: u64 = 1 << 16;
+    let describe = |error: std::io::Error| error.to_string();
+    let mut reader = reader.take(limits::FILE_BYTES.get() + 1);
+    let mut bytes = Vec::new();
     loop {
-        let step = (bytes.len() as u64).max(1 << 16).min(reader.limit());
+        let step = (bytes.len() as u64).max(FIRST_STEP).min(reader.limit());
         if let Err(shortage) = memory::require(step as usize, "hold it") {
-            // More memory would not help a file that is past the limit.
-            let rest = std::io::copy(&mut reader, &mut std::io::sink())
-                .map_err(|error| error.to_string())?;
-            return limits::FILE_BYTES
-                .admit(bytes.len() as u64 + rest)
-                .and(Err(shortage.to_string()));
+            // More memory would not help a file that is past the limit, so that is told first.
+            let rest = std::io::copy(&mut reader, &mut std::io::sink()).map_err(describe)?;
+            limits::FILE_BYTES.admit(bytes.len() as u64 + rest)?;
+            return Err(shortage.to_string());
         }
         bytes.reserve_exact(step as usize);
-        let count = reader
-            .by_ref()
-            .take(step)
-            .read_to_end(&mut bytes)
-            .map_err(|error| error.to_string())?;
+        let count = reader.by_ref().take(step).read_to_end(&mut bytes).map_err(describe)?;
         limits::FILE_BYTES.admit(bytes.len() as u64)?;
         if (count as u64) < step {
             bytes.shrink_to_fit();
             return Ok(bytes);
         }
     }
-}
-
-/// Every format starts with an ASCII character, so zero bytes tell a wide encoding even without a mark.
-fn decode(bytes: Vec<u8>) -> Option<String> {
-    let utf16 = |unit: fn([u8; 2]) -> u16| {
-        let (units, rest) = bytes.as_chunks();
-        char::decode_utf16(units.iter().copied().map(unit))
-            .collect::<std::result::Result<_, _>>()
-            .ok()
-            .filter(|_| rest.is_empty())
-    };
-    let utf32 = |unit: fn([u8; 4]) -> u32| {
-        let (units, rest) = bytes.as_chunks();
-        units
-            .iter()
-            .map(|bytes| char::from_u32(unit(*bytes)))
-            .collect::<Option<_>>()
-            .filter(|_| rest.is_empty())
-    };
-    let text: String = match bytes[..] {
-        [_, _, 0, 0, ..] => utf32(u32::from_le_bytes)?,
-        [0, 0, ..] => utf32(u32::from_be_bytes)?,
-        [0xff, 0xfe, ..] | [_, 0, ..] => utf16(u16::from_le_bytes)?,
-        [0xfe, 0xff, ..] | [0, ..] => utf16(u16::from_be_bytes)?,
-        _ => String::from_utf8(bytes).unwrap_or_else(|error| {
-            let chunks = error.as_bytes().utf8_chunks();
-            chunks
-                .flat_map(|chunk| {
-                    chunk
-                        .valid()
-                        .chars()
-                        .chain(chunk.invalid().iter().map(|byte| char::from(*byte)))
-                })
-                .collect()
-        }),
-    };
-    (!text.contains('\0')).then_some(text)
 }
 
 /// A stretch of a text, in bytes.
@@ -211,20 +185,25 @@ impl Span {
 
     /// The line, cut to a window if it is long, and under it a mark at the span.
     pub fn excerpt(&self) -> String {
-        const WINDOW: usize = 70;
         let (before, after) = self.source.text().split_at(self.start);
-        let clip = |line: &mut dyn Iterator<Item = char>| {
-            let mut line =
-                line.take_while(|c| *c != '\n').map(|c| if c.is_control() { ' ' } else { c });
-            let mut shown: Vec<char> = line.by_ref().take(WINDOW).collect();
-            shown.extend(line.next().map(|_| ['.'; 3]).into_iter().flatten());
-            shown
-        };
-        let (before, after) = (clip(&mut before.chars().rev()), clip(&mut after.chars()));
+        let before = rest_of_line(before.chars().rev());
+        let after = rest_of_line(after.chars());
         let marks = self.text().trim_end().chars().take(after.len()).count().max(1);
         let line: String = before.iter().rev().chain(&after).collect();
         format!("  | {line}\n  | {}{}", " ".repeat(before.len()), "^".repeat(marks))
     }
+}
+
+/// The characters up to a line end, safe to print, and cut short with dots if they are many.
+fn rest_of_line(characters: impl Iterator<Item = char>) -> Vec<char> {
+    const WINDOW: usize = 70;
+    let mut line =
+        characters.take_while(|c| *c != '\n').map(|c| if c.is_control() { ' ' } else { c });
+    let mut shown: Vec<char> = line.by_ref().take(WINDOW).collect();
+    if line.next().is_some() {
+        shown.extend(['.'; 3]);
+    }
+    shown
 }
 
 #[cfg(test)]

@@ -2,19 +2,21 @@
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
-/// Runs `work` while `helpers` other threads of the pool look for its jobs without falling asleep. Waking a thread,
-/// above all in a virtual machine, can take longer than a step of a product does.
+/// Runs `work` while `helpers` other threads of the pool look for its jobs without falling asleep.
+/// Waking a thread, above all in a virtual machine, can take longer than a step of a product does.
 ///
-/// A waiting job is queued before any job of `work`, and is stolen before them. So no thread runs one in the middle of a job
-/// that `work` waits for.
+/// A waiting job is queued before any job of `work`, and is stolen before them. So no thread runs
+/// one in the middle of a job that `work` waits for.
 pub fn attended<T: Send>(helpers: usize, work: impl FnOnce() -> T + Send) -> T {
-    let (mut work, mut result) = (Some(work), None);
-    attend(helpers.min(rayon::current_num_threads() - 1), &mut || {
-        result = work.take().map(|work| work())
-    });
+    let helpers = helpers.min(rayon::current_num_threads() - 1);
+    // `attend` calls itself, so it cannot be generic in the work.
+    let mut work = Some(work);
+    let mut result = None;
+    attend(helpers, &mut || result = work.take().map(|work| work()));
     result.expect("`attend` calls the work once")
 }
 
+/// Leaves a waiting job for one helper, and goes on with the others.
 fn attend(helpers: usize, work: &mut (dyn FnMut() + Send)) {
     /// Ends the waiting, also after a panic.
     struct Finish<'a>(&'a AtomicBool);

@@ -32,8 +32,8 @@ pub struct Arguments {
     /// Threads to use [default: all cores]. No answer depends on it
     #[arg(long, global = true, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
     pub threads: Option<u16>,
-    /// Change a limit on input: nesting, file-size, number-size, expansion, sweep-points, precision, exact-order,
-    /// exact-memory or duration-work
+    /// Change a limit on input: nesting, file-size, number-size, expansion, sweep-points,
+    /// precision, exact-order, exact-memory or duration-work
     #[arg(long, global = true, value_name = "NAME=VALUE", value_parser = limit)]
     pub limit: Vec<(&'static Limit, u64)>,
 }
@@ -60,9 +60,9 @@ pub enum Command {
 }
 
 pub fn number(text: &str) -> Result<Rational, String> {
-    parse_rational(text).map_err(|message| {
-        typeset::number_advice(text)
-            .map_or(message.clone(), |advice| format!("{message}; {advice}"))
+    parse_rational(text).map_err(|message| match typeset::number_advice(text) {
+        Some(advice) => format!("{message}; {advice}"),
+        None => message,
     })
 }
 
@@ -94,5 +94,6 @@ fn limit(text: &str) -> Result<(&'static Limit, u64), String> {
         )
     };
     let (name, value) = text.split_once('=').ok_or_else(names)?;
-    Ok((limits::ALL.into_iter().find(|limit| limit.name == name).ok_or_else(names)?, count(value)?))
+    let limit = limits::ALL.into_iter().find(|limit| limit.name == name).ok_or_else(names)?;
+    Ok((limit, count(value)?))
 }

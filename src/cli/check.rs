@@ -2,6 +2,8 @@
 
 use std::path::PathBuf;
 
+use hashbrown::HashSet;
+
 use super::Status;
 use super::destination::Destination;
 use super::model_flags::ModelFlags;
@@ -71,66 +73,122 @@ pub struct Flags {
 
 pub fn run(flags: &Flags, terminal: &Terminal) -> Result<Status> {
     let study = flags.model.study_with(flags.properties.as_ref(), &flags.dta)?;
-    let properties = match &flags.property[..] {
-        [] => study.inputs.properties.properties.clone(),
-        chosen => chosen.iter().map(|text| study.inputs.property(text)).collect(),
-    };
-    if properties.is_empty() {
-        return Err(Error::new("there is no property to check")
-            .hint("give a properties file, or a property with `-p`"));
-    }
-    let (digits, exact, all_states, initial) =
-        (flags.digits, flags.exact || flags.latex, flags.all_states, flags.initial.clone());
-    let options = Options {
-        digits,
-        exact,
-        all_states,
-        initial,
-        certify: flags.certificate.is_some(),
-        ..flags.model.options(terminal)
-    };
-
-    let (mut status, mut complaints) = (Status::Answered, hashbrown::HashSet::new());
+    let properties = flags.chosen(&study)?;
     let points = flags.model.points(terminal)?;
-    let destination = flags
-        .certificate
-        .as_ref()
-        .map(|path| Destination::new(path, properties.len() * points.len()));
-    let mut destination = destination.transpose()?;
-    let mut plot = flags.plot.as_ref().map(|_| Plot::new(&points)).transpose()?;
-    let table = flags.csv.then(|| flags.table(&study, &properties, &points[0])).transpose()?;
-    table.iter().try_for_each(|table| terminal.print(&table.header()))?;
-    study.check_all(&properties, &points, &options, &mut |result| {
-        let fault = match result {
-            Ok(answer) => {
-                status = status.max(flags.status(&answer));
-                terminal.print(
-                    &table
-                        .as_ref()
-                        .map_or_else(|| flags.render(&answer), |table| table.rows(&answer)),
-                )?;
-                plot.iter_mut().for_each(|plot| plot.add(&answer));
-                destination.as_mut().and_then(|destination| destination.write(&answer).err())
-            }
-            Err(error) => Some(error),
+    let mut output = Output::start(flags, terminal, &study, &properties, &points)?;
+    let options = flags.options(terminal);
+    study.check_all(&properties, &points, &options, &mut |result| output.take(result))?;
+    output.finish()
+}
+
+/// All the places that answers go to, and the worst outcome so far.
+struct Output<'a> {
+    flags: &'a Flags,
+    terminal: &'a Terminal,
+    certificates: Option<Destination<'a>>,
+    plot: Option<Plot>,
+    table: Option<Table>,
+    /// A sweep meets the same fault at every point, and tells of it once.
+    complaints: HashSet<String>,
+    status: Status,
+}
+
+impl<'a> Output<'a> {
+    /// Whatever is wrong with the flags for output is found here, before any work is done.
+    fn start(
+        flags: &'a Flags,
+        terminal: &'a Terminal,
+        study: &Study,
+        properties: &[Property],
+        points: &[Point],
+    ) -> Result<Output<'a>> {
+        let mut output = Output {
+            flags,
+            terminal,
+            certificates: None,
+            plot: None,
+            table: None,
+            complaints: HashSet::new(),
+            status: Status::Answered,
         };
-        if let Some(error) = fault {
-            status = status.max(Status::of(&error));
-            // A sweep meets the same fault at every point.
-            if complaints.insert(error.to_string()) {
-                terminal.complain(&error);
+        if let Some(path) = &flags.certificate {
+            output.certificates = Some(Destination::new(path, properties.len() * points.len())?);
+        }
+        if flags.plot.is_some() {
+            output.plot = Some(Plot::new(points)?);
+        }
+        if flags.csv {
+            let table = flags.table(study, properties, &points[0])?;
+            terminal.print(&table.header())?;
+            output.table = Some(table);
+        }
+        Ok(output)
+    }
+
+    /// Fails only if standard output does. Any other fault leaves the remaining questions to be
+    /// asked.
+    fn take(&mut self, result: Result<Answer>) -> Result<()> {
+        let answer = match result {
+            Ok(answer) => answer,
+            Err(error) => {
+                self.complain(&error);
+                return Ok(());
             }
+        };
+        self.status = self.status.max(self.flags.status(&answer));
+        self.terminal.print(&match &self.table {
+            Some(table) => table.rows(&answer),
+            None => self.flags.render(&answer),
+        })?;
+        if let Some(plot) = &mut self.plot {
+            plot.add(&answer);
+        }
+        if let Some(certificates) = &mut self.certificates
+            && let Err(error) = certificates.write(&answer)
+        {
+            self.complain(&error);
         }
         Ok(())
-    })?;
-    if let Some((path, plot)) = flags.plot.as_ref().zip(plot) {
-        let picture = plot.svg()?;
-        write_whole(path, |output| output.write_all(picture.as_bytes()))?;
     }
-    Ok(status)
+
+    fn complain(&mut self, error: &Error) {
+        self.status = self.status.max(Status::of(error));
+        if self.complaints.insert(error.to_string()) {
+            self.terminal.complain(error);
+        }
+    }
+
+    fn finish(self) -> Result<Status> {
+        if let (Some(path), Some(plot)) = (&self.flags.plot, self.plot) {
+            let picture = plot.svg()?;
+            write_whole(path, |output| output.write_all(picture.as_bytes()))?;
+        }
+        Ok(self.status)
+    }
 }
 
 impl Flags {
+    fn chosen(&self, study: &Study) -> Result<Vec<Property>> {
+        let properties = study.properties(&self.property);
+        if properties.is_empty() {
+            return Err(Error::new("there is no property to check")
+                .hint("give a properties file, or a property with `-p`"));
+        }
+        Ok(properties)
+    }
+
+    fn options(&self, terminal: &Terminal) -> Options {
+        Options {
+            digits: self.digits,
+            exact: self.exact || self.latex,
+            all_states: self.all_states,
+            initial: self.initial.clone(),
+            certify: self.certificate.is_some(),
+            ..self.model.options(terminal)
+        }
+    }
+
+    /// The header comes first, so whether variables need columns is told from the properties.
     fn table(&self, study: &Study, properties: &[Property], point: &Point) -> Result<Table> {
         let lists_states = |property: &Property| {
             let kind = property.formula.as_ref().map(|formula| &formula.kind);

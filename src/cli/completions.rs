@@ -21,5 +21,6 @@ pub struct Flags {
 pub fn run(flags: &Flags, terminal: &Terminal) -> Result<Status> {
     let mut script = Vec::new();
     clap_complete::generate(flags.shell, &mut Arguments::command(), "lindemann", &mut script);
-    terminal.print(&String::from_utf8_lossy(&script)).map(|()| Status::Answered)
+    terminal.print(&String::from_utf8_lossy(&script))?;
+    Ok(Status::Answered)
 }

@@ -1,6 +1,6 @@
 //! The files that `check --certificate` writes.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use crate::basics::budget::Stop;
 use crate::basics::error::{Error, Result};
@@ -31,31 +31,32 @@ impl<'a> Destination<'a> {
 
     /// Writes the certificate of the next answer, or tells why there is none.
     pub fn write(&mut self, answer: &Answer) -> Result<()> {
-        /// In a folder, a certificate of more bytes is gzipped.
-        const LARGE: usize = 1 << 20;
         self.written += 1;
-        let text = answer
-            .certificate
-            .as_ref()
-            .map_or(Err("the answer is unknown"), |text| text.as_deref().map_err(String::as_str));
-        let text = text.map_err(|reason| {
+        let missing = |reason: &str| {
             Stop::unable(format!("no certificate for {}: {reason}", answer.property))
-        })?;
-        let path = self.digits.map_or(self.path.into(), |digits| {
-            let plain = |name: &String| {
-                name.chars()
-                    .take(60)
-                    .map(|c| if c.is_alphanumeric() { c } else { '_' })
-                    .collect::<String>()
-            };
-            let name =
-                answer.name.as_ref().map_or(String::new(), |name| format!("-{}", plain(name)));
-            self.path.join(format!(
-                "{:0digits$}{name}.json{}",
-                self.written,
-                if text.len() > LARGE { ".gz" } else { "" }
-            ))
-        });
+        };
+        let text = match &answer.certificate {
+            Some(Ok(text)) => text,
+            Some(Err(reason)) => return Err(missing(reason).into()),
+            None => return Err(missing("the answer is unknown").into()),
+        };
+        let path = self.path_for(answer.name.as_deref(), text.len());
         write_whole(&path, |output| output.write_all(text.as_bytes()))
+    }
+
+    /// In a folder, as in `03-outage.json`.
+    fn path_for(&self, property: Option<&str>, bytes: usize) -> PathBuf {
+        /// A certificate of more bytes is gzipped.
+        const LARGE: usize = 1 << 20;
+        const LONGEST_NAME: usize = 60;
+        let Some(digits) = self.digits else { return self.path.into() };
+        let mut name = format!("{:0digits$}", self.written);
+        if let Some(property) = property {
+            let plain = |c: char| if c.is_alphanumeric() { c } else { '_' };
+            name.push('-');
+            name.extend(property.chars().take(LONGEST_NAME).map(plain));
+        }
+        name += if bytes > LARGE { ".json.gz" } else { ".json" };
+        self.path.join(name)
     }
 }

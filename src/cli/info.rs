@@ -26,11 +26,8 @@ pub fn run(flags: &Flags, terminal: &Terminal) -> Result<Status> {
         let options = Options { constants, ..flags.model.options(terminal) };
         let info =
             if flags.minimise { study.minimised_info(&options) } else { study.info(&options) }?;
-        terminal.print(&if flags.json {
-            format!("{}\n", json::info(&info))
-        } else {
-            text::info(&info)
-        })?;
+        let shown = if flags.json { format!("{}\n", json::info(&info)) } else { text::info(&info) };
+        terminal.print(&shown)?;
     }
     Ok(Status::Answered)
 }

@@ -51,7 +51,8 @@ impl Status {
 /// Parsing and evaluating recurse, by at most this much for each level of nesting.
 const STACK_PER_LEVEL: usize = 64 << 10;
 
-/// Runs the program with the arguments of the process. This is the binary's entry, and no part of the library's interface.
+/// Runs the program with the arguments of the process. This is the binary's entry, and no part of
+/// the library's interface.
 pub fn run_command_line() -> ExitCode {
     let arguments = Arguments::parse();
     let terminal = Terminal::new();
@@ -69,16 +70,25 @@ pub fn run_command_line() -> ExitCode {
 }
 
 fn run(arguments: &Arguments, terminal: &Terminal) -> Result<Status> {
-    arguments.limit.iter().try_for_each(|(limit, value)| limit.set(*value)).map_err(Error::new)?;
-    let stack = STACK_PER_LEVEL * limits::NESTING.get().max(128) as usize;
-    let pool = rayon::ThreadPoolBuilder::new()
-        .num_threads(arguments.threads.map_or(0, usize::from))
-        .stack_size(stack)
-        .build();
-    pool.map_err(|error| {
+    for (limit, value) in &arguments.limit {
+        limit.set(*value).map_err(Error::new)?;
+    }
+    thread_pool(arguments.threads)?.install(|| dispatch(&arguments.command, terminal))
+}
+
+/// Threads whose stacks hold the deepest nesting that the limit allows.
+fn thread_pool(threads: Option<u16>) -> Result<rayon::ThreadPool> {
+    const LEAST_STACK: usize = 8 << 20;
+    let stack = LEAST_STACK.max(STACK_PER_LEVEL * limits::NESTING.get() as usize);
+    // To rayon, 0 threads means one for each core.
+    let builder = rayon::ThreadPoolBuilder::new().num_threads(threads.map_or(0, usize::from));
+    builder.stack_size(stack).build().map_err(|error| {
         Error::new(format!("cannot start the threads: {error}")).hint("try `--threads 1`")
-    })?
-    .install(|| match &arguments.command {
+    })
+}
+
+fn dispatch(command: &Command, terminal: &Terminal) -> Result<Status> {
+    match command {
         #[cfg(feature = "engines")]
         Command::Check(check) => check::run(check, terminal),
         Command::Verify(verify) => verify::run(verify, terminal),
@@ -90,5 +100,5 @@ fn run(arguments: &Arguments, terminal: &Terminal) -> Result<Status> {
         Command::Completions(completions) => completions::run(completions, terminal),
         #[cfg(feature = "engines")]
         Command::Info(info) => info::run(info, terminal),
-    })
+    }
 }

@@ -25,30 +25,39 @@ pub struct Terminal {
     closed: AtomicBool,
 }
 
+/// The positions of the progress bar.
+const NOTCHES: u64 = 1000;
+
+/// The first Ctrl-C sets the flag, which asks for the best answers so far, and a second ends the
+/// process. So does the first if no work holds the flag, as while input is awaited or an export is
+/// written.
+fn catch_ctrl_c() -> Arc<AtomicBool> {
+    const KILLED_BY_SIGINT: i32 = 130;
+    let interrupt = Arc::new(AtomicBool::new(false));
+    let flag = Arc::downgrade(&interrupt);
+    // Without a handler, Ctrl-C still ends the process.
+    let _ = ctrlc::set_handler(move || {
+        // The terminal holds one reference.
+        let is_watched = flag.strong_count() > 1;
+        let was_set = flag.upgrade().is_none_or(|flag| flag.swap(true, Ordering::Relaxed));
+        if was_set || !is_watched {
+            exit(KILLED_BY_SIGINT);
+        }
+    });
+    interrupt
+}
+
+fn progress_bar() -> Option<ProgressBar> {
+    if !std::io::stderr().is_terminal() {
+        return None;
+    }
+    let style = ProgressStyle::with_template("{elapsed:>4} [{bar:24}] {msg}").ok()?;
+    Some(ProgressBar::new(NOTCHES).with_style(style.progress_chars("=> ")))
+}
+
 impl Terminal {
-    /// The first Ctrl-C asks for the best answers so far; a second ends the process, and so does the first while no
-    /// work holds the flag, as when waiting for input or writing an export.
     pub fn new() -> Terminal {
-        let interrupt = Arc::new(AtomicBool::new(false));
-        let flag = Arc::downgrade(&interrupt);
-        // Without a handler, Ctrl-C still ends the process.
-        let _ = ctrlc::set_handler(move || {
-            let is_watched = flag.strong_count() > 1;
-            if !is_watched || flag.upgrade().is_none_or(|flag| flag.swap(true, Ordering::Relaxed)) {
-                exit(130);
-            }
-        });
-        let style = || {
-            ProgressStyle::with_template("{elapsed:>4} [{bar:24}] {msg}")
-                .ok()
-                .map(|style| style.progress_chars("=> "))
-        };
-        let bar = std::io::stderr()
-            .is_terminal()
-            .then(style)
-            .flatten()
-            .map(|style| ProgressBar::new(1000).with_style(style));
-        Terminal { bar, interrupt, closed: AtomicBool::new(false) }
+        Terminal { bar: progress_bar(), interrupt: catch_ctrl_c(), closed: AtomicBool::new(false) }
     }
 
     pub fn interrupt(&self) -> Arc<AtomicBool> {
@@ -60,7 +69,7 @@ impl Terminal {
         let bar = self.bar.clone()?;
         Some(Arc::new(move |activity, fraction| {
             if bar.elapsed() > QUIET {
-                bar.set_position((fraction.unwrap_or(0.0) * 1000.0) as u64);
+                bar.set_position((fraction.unwrap_or(0.0) * NOTCHES as f64) as u64);
                 bar.set_message(activity.to_string());
             }
         }))

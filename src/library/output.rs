@@ -7,7 +7,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use flate2::Compression;
 use flate2::write::GzEncoder;
-use tempfile::TempPath;
+use tempfile::{NamedTempFile, TempPath};
 
 use crate::basics::error::{Error, Result};
 use crate::basics::memory::process_limit;
@@ -21,8 +21,11 @@ fn unfinished() -> MutexGuard<'static, Vec<PathBuf>> {
 
 /// Ends the process at once, and leaves no temporary file behind.
 pub fn exit_cleanly(code: i32) -> ! {
+    // The lock is held to the end, so no other thread starts a further file.
     let unfinished = unfinished();
-    unfinished.iter().for_each(|path| drop(fs::remove_file(path)));
+    for path in unfinished.iter() {
+        let _ = fs::remove_file(path);
+    }
     std::process::exit(code)
 }
 
@@ -32,14 +35,22 @@ pub fn write_whole(
     write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
 ) -> Result<()> {
     let mut files = FileSet::default();
-    files.add(path, write).and_then(|()| files.publish())
+    files.add(path, write)?;
+    files.publish()
 }
 
-/// Files that appear together once all are written. Until then, and after a failure, their paths are as they were.
+/// Files that appear together once all are written. Until then, and after a failure, their paths
+/// are as they were.
 #[derive(Default)]
-pub struct FileSet(Vec<(TempPath, PathBuf)>);
+pub struct FileSet(Vec<Staged>);
 
-type Content<'a> = &'a mut dyn FnMut(&mut dyn Write) -> io::Result<()>;
+/// A whole file that waits under a temporary name.
+struct Staged {
+    temporary: TempPath,
+    path: PathBuf,
+}
+
+type Content<'a> = Box<dyn FnOnce(&mut dyn Write) -> io::Result<()> + 'a>;
 
 fn failure(path: &Path, error: io::Error) -> Error {
     Error::new(format!("cannot write {}: {error}", path.display()))
@@ -54,18 +65,18 @@ impl FileSet {
         path: &Path,
         write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
     ) -> Result<()> {
-        let mut write = Some(write);
-        self.stage(path, &mut |output| write.take().map_or(Ok(()), |write| write(output)))
-            .map_err(|error| failure(path, error))
+        self.stage(path, Box::new(write)).map_err(|error| failure(path, error))
     }
 
-    /// Gives the files their names. Ctrl-C waits for the lock, so it cannot come between two of them.
+    /// Gives the files their names. Ctrl-C waits for the lock, so it cannot come between two of
+    /// them.
     pub fn publish(self) -> Result<()> {
         let mut unfinished = unfinished();
-        self.0.into_iter().try_for_each(|(temporary, path)| {
+        for Staged { temporary, path } in self.0 {
             unfinished.retain(|other| *other != *temporary);
-            temporary.persist(&path).map_err(|refusal| failure(&path, refusal.error))
-        })
+            temporary.persist(&path).map_err(|refusal| failure(&path, refusal.error))?;
+        }
+        Ok(())
     }
 
     fn stage(&mut self, path: &Path, content: Content) -> io::Result<()> {
@@ -83,28 +94,31 @@ impl FileSet {
         }
         // A link keeps pointing at the file.
         let path = fs::canonicalize(path).unwrap_or_else(|_| path.into());
-        let (file, temporary) = {
-            let mut unfinished = unfinished();
-            let directory = path.parent().unwrap_or(Path::new("."));
-            let file = tempfile::Builder::new()
-                .prefix(".lindemann-")
-                .make_in(directory, |path| File::create_new(path))?;
-            unfinished.push(file.path().into());
-            file.into_parts()
-        };
-        fill(
-            &mut Bounded { file: &file, room: process_limit("Max file size").unwrap_or(u64::MAX) },
-            gzip,
-            content,
-        )?;
-        existing.map_or(Ok(()), |data| file.set_permissions(data.permissions()))?;
+        let (file, temporary) = temporary_beside(&path)?.into_parts();
+        let room = process_limit("Max file size").unwrap_or(u64::MAX);
+        fill(&mut Bounded { file: &file, room }, gzip, content)?;
+        if let Some(data) = existing {
+            file.set_permissions(data.permissions())?;
+        }
         file.sync_all()?;
-        self.0.push((temporary, path));
+        self.0.push(Staged { temporary, path });
         Ok(())
     }
 }
 
-/// Fails before a write passes `ulimit -f`, at which the system would kill the process and leave the file.
+/// A hidden file in the same folder, since renaming is atomic only within one file system.
+fn temporary_beside(path: &Path) -> io::Result<NamedTempFile> {
+    let mut unfinished = unfinished();
+    let folder = path.parent().unwrap_or(Path::new("."));
+    let file = tempfile::Builder::new()
+        .prefix(".lindemann-")
+        .make_in(folder, |path| File::create_new(path))?;
+    unfinished.push(file.path().into());
+    Ok(file)
+}
+
+/// Fails before a write passes `ulimit -f`, at which the system would kill the process and leave
+/// the file.
 struct Bounded<'a> {
     file: &'a File,
     room: u64,
@@ -118,7 +132,9 @@ impl Write for Bounded<'_> {
                 "it would be larger than `ulimit -f` allows",
             ));
         }
-        self.file.write(bytes).inspect(|count| self.room -= *count as u64)
+        let count = self.file.write(bytes)?;
+        self.room -= count as u64;
+        Ok(count)
     }
 
     fn flush(&mut self) -> io::Result<()> {

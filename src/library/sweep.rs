@@ -15,110 +15,144 @@ use crate::front::syntax;
 /// One value for each constant.
 pub type Point = Vec<(String, String)>;
 
+/// A constant, and the values that it takes in turn.
+struct Swept {
+    name: String,
+    values: Vec<String>,
+}
+
 /// Every combination of the values, the last constant changing fastest.
 pub fn points(flags: &[String]) -> Result<Vec<Point>> {
-    let mut constants: Vec<(String, Vec<String>)> = Vec::new();
-    for item in flags
-        .iter()
-        .flat_map(|flag| split_outside_brackets(flag, ','))
-        .filter(|item| !item.is_empty())
-    {
-        let values = match item.split_once('=') {
-            Some((name, values)) => {
-                constants.push((name.trim().into(), Vec::new()));
-                values.trim()
-            }
-            None => item,
-        };
-        let malformed = || {
-            Error::new(format!("--const has `{item}`, which is not `name=value`"))
-                .hint("as in `--const N=2,T=0:0.5:10`")
-        };
-        let (name, list) = constants.last_mut().ok_or_else(malformed)?;
-        let listed = values
-            .strip_prefix(['[', '{'])
-            .and_then(|rest| rest.strip_suffix([']', '}']))
-            .unwrap_or(values);
-        for value in split_outside_brackets(listed, ',') {
-            expand(name, value, list)?;
-        }
-    }
-    let count =
-        constants.iter().fold(1u64, |count, (_, values)| count.saturating_mul(values.len() as u64));
+    let constants = parse(flags)?;
+    let sizes = constants.iter().map(|constant| constant.values.len() as u64);
+    let count = sizes.fold(1, u64::saturating_mul);
     limits::SWEEP_POINTS
         .admit(count)
         .map_err(|refusal| Error::new(format!("--const makes {count} points: {refusal}")))?;
-    Ok(constants.iter().fold(vec![Point::new()], |points, (name, values)| {
-        let extend = |point: &Point, value: &String| {
-            point.iter().cloned().chain([(name.clone(), value.clone())]).collect()
-        };
-        points
-            .iter()
-            .flat_map(|point| values.iter().map(move |value| extend(point, value)))
-            .collect()
-    }))
+    let mut points = vec![Point::new()];
+    for Swept { name, values } in &constants {
+        let mut longer = Vec::with_capacity(points.len() * values.len());
+        for point in &points {
+            for value in values {
+                longer.push([&point[..], &[(name.clone(), value.clone())]].concat());
+            }
+        }
+        points = longer;
+    }
+    Ok(points)
 }
 
-/// Each constant whose values look like a number with a decimal comma, as in `T=0,5`, and the two values.
-pub fn possible_decimals(flag: &str) -> Vec<(&str, &str, &str)> {
+/// An item with no `=` gives further values to the constant before it, as in `T=1,5,N=2`.
+fn parse(flags: &[String]) -> Result<Vec<Swept>> {
+    let mut constants = Vec::new();
+    let items = flags.iter().flat_map(|flag| split_outside_brackets(flag, ','));
+    for item in items.filter(|item| !item.is_empty()) {
+        let mut values = item;
+        if let Some((name, rest)) = item.split_once('=') {
+            constants.push(Swept { name: name.trim().into(), values: Vec::new() });
+            values = rest.trim();
+        }
+        let Some(constant) = constants.last_mut() else {
+            return Err(Error::new(format!("--const has `{item}`, which is not `name=value`"))
+                .hint("as in `--const N=2,T=0:0.5:10`"));
+        };
+        let list = values.strip_prefix(['[', '{']).and_then(|rest| rest.strip_suffix([']', '}']));
+        for value in split_outside_brackets(list.unwrap_or(values), ',') {
+            constant.add(value)?;
+        }
+    }
+    Ok(constants)
+}
+
+/// Two values that look like one number with a decimal comma, as in `T=0,5`.
+pub struct PossibleDecimal<'a> {
+    pub name: &'a str,
+    pub whole: &'a str,
+    pub fraction: &'a str,
+}
+
+pub fn possible_decimals(flag: &str) -> Vec<PossibleDecimal<'_>> {
     let is_digits = |text: &str| !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit());
     let items: Vec<&str> = split_outside_brackets(flag, ',').collect();
-    let pairs = items
-        .chunk_by(|_, next| !next.contains('='))
-        .filter(|items| items.len() == 2 && is_digits(items[1]));
-    let named = pairs
-        .filter_map(|pair| pair[0].split_once('=').map(|(name, first)| (name, first, pair[1])));
-    named.filter(|(_, first, _)| is_digits(first.trim_start_matches('-'))).collect()
+    let mut found = Vec::new();
+    for of_one_constant in items.chunk_by(|_, next| !next.contains('=')) {
+        if let [first, fraction] = *of_one_constant
+            && let Some((name, whole)) = first.split_once('=')
+            && is_digits(whole.trim_start_matches('-'))
+            && is_digits(fraction)
+        {
+            found.push(PossibleDecimal { name, whole, fraction });
+        }
+    }
+    found
 }
 
-fn expand(name: &str, text: &str, values: &mut Vec<String>) -> Result<()> {
-    let number = |text: &str| {
-        let expr = syntax::parse_expression(&Source::new(format!("<--const {name}>"), text))?;
-        Scope::default()
-            .typed(&expr, Type::Double)?
-            .evaluate(&[])?
-            .rational()
-            .ok_or_else(|| expr.span.error("a range needs fractions"))
-    };
-    let (from, step, to) = match text.split(':').collect::<Vec<_>>()[..] {
-        [from, to] => (number(from)?, Rational::one(), number(to)?),
-        [from, step, to] => (number(from)?, number(step)?, number(to)?),
-        _ => {
-            values.push(text.into());
-            return Ok(());
+impl Swept {
+    /// Adds one value, which is kept as it is written, or all those of a range.
+    fn add(&mut self, text: &str) -> Result<()> {
+        match text.split(':').collect::<Vec<_>>()[..] {
+            [from, to] => {
+                self.add_range(text, self.fraction(from)?, Rational::one(), self.fraction(to)?)
+            }
+            [from, step, to] => {
+                self.add_range(text, self.fraction(from)?, self.fraction(step)?, self.fraction(to)?)
+            }
+            _ => {
+                self.values.push(text.into());
+                Ok(())
+            }
         }
-    };
-    if step.is_zero() || ((&to - &from) / &step).is_negative() {
-        return Err(Error::new(format!("the range `{name}={text}` never gets to its end"))
-            .hint("a range is `from:to` or `from:step:to`"));
     }
-    let steps = ((to - &from) / &step).floor().numer().to_u64().unwrap_or(u64::MAX);
-    let words: u64 = [&from, &step]
-        .iter()
-        .map(|number| (number.numer().bits() + number.denom().bits()) / 64)
-        .sum();
-    limits::SWEEP_POINTS
-        .admit(steps.saturating_add(1 + values.len() as u64))
-        .and(limits::EXPANSION.admit(steps.saturating_mul(words)))
-        .map_err(|refusal| Error::new(format!("the range `{name}={text}` is {refusal}")))?;
-    values.extend((0..=steps).map(|index| spell(&(&from + &step * BigInt::from(index)))));
-    Ok(())
+
+    fn fraction(&self, text: &str) -> Result<Rational> {
+        let expr =
+            syntax::parse_expression(&Source::new(format!("<--const {}>", self.name), text))?;
+        let value = Scope::default().typed(&expr, Type::Double)?.evaluate(&[])?;
+        value.rational().ok_or_else(|| expr.span.error("a range needs fractions"))
+    }
+
+    fn add_range(
+        &mut self,
+        text: &str,
+        from: Rational,
+        step: Rational,
+        to: Rational,
+    ) -> Result<()> {
+        let name = &self.name;
+        let distance = to - &from;
+        if step.is_zero() || (&distance / &step).is_negative() {
+            return Err(Error::new(format!("the range `{name}={text}` never gets to its end"))
+                .hint("a range is `from:to` or `from:step:to`"));
+        }
+        let steps = (distance / &step).floor().numer().to_u64().unwrap_or(u64::MAX);
+        let refused = |refusal| Error::new(format!("the range `{name}={text}` is {refusal}"));
+        let count = steps.saturating_add(1 + self.values.len() as u64);
+        limits::SWEEP_POINTS.admit(count).map_err(refused)?;
+        // Few values can still fill the memory if each is long.
+        let words = |number: &Rational| (number.numer().bits() + number.denom().bits()) / 64;
+        limits::EXPANSION
+            .admit(steps.saturating_mul(words(&from) + words(&step)))
+            .map_err(refused)?;
+        self.values.extend((0..=steps).map(|index| spell(&(&from + &step * BigInt::from(index)))));
+        Ok(())
+    }
 }
 
 /// As a decimal where that is short, and else as a fraction.
 fn spell(value: &Rational) -> String {
-    let scaled = (1..=30)
-        .map(|places| (places, value * BigInt::from(10).pow(places as u32)))
-        .find(|(_, scaled)| scaled.is_integer());
-    match scaled.filter(|_| !value.is_integer()) {
-        None => value.to_string(),
-        Some((places, scaled)) => {
-            let digits =
-                format!("{:0>width$}", scaled.numer().abs().to_string(), width = places + 1);
+    const MOST_PLACES: usize = 30;
+    if value.is_integer() {
+        return value.to_string();
+    }
+    for places in 1..=MOST_PLACES {
+        let scaled = value * BigInt::from(10).pow(places as u32);
+        if scaled.is_integer() {
+            let digits = format!("{:0>1$}", scaled.numer().abs().to_string(), places + 1);
             let (whole, fraction) = digits.split_at(digits.len() - places);
-            format!("{}{whole}.{fraction}", if value.is_negative() { "-" } else { "" })
+            return format!("{}{whole}.{fraction}", if value.is_negative() { "-" } else { "" });
         }
     }
+    value.to_string()
 }
 
 #[cfg(test)]

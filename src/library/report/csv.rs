@@ -1,6 +1,6 @@
 //! Answers as rows of a table.
 
-use super::{Answer, Enclosure, Verdict};
+use super::{Answer, StateAnswer};
 use crate::basics::number::parse_decimal;
 
 /// The columns: the constants, the variables of a state where states are listed, and the answer.
@@ -12,7 +12,8 @@ pub struct Table {
 const RESULTS: [&str; 9] =
     ["verdict", "lower", "upper", "exact", "method", "states", "transitions", "seconds", "reason"];
 
-/// A spreadsheet would run a cell that starts as a formula does, unless an apostrophe marks it as text.
+/// A spreadsheet would run a cell that starts as a formula does, unless an apostrophe marks it as
+/// text.
 fn cell(text: &str) -> String {
     let is_number = text == "-inf" || (text.starts_with('-') && is_decimal(text));
     let is_formula =
@@ -42,39 +43,37 @@ impl Table {
 
     /// A row for the answer, with no state in it, and one for each state that it lists.
     pub fn rows(&self, answer: &Answer) -> String {
-        let row = |state: &[(String, String)],
-                   verdict: Option<Verdict>,
-                   enclosure: Option<&Enclosure>,
-                   rest: [&str; 6]| {
-            let verdict = verdict.map_or(String::new(), |verdict| verdict.to_string());
-            let (lower, upper) = enclosure.map_or(("", ""), |ends| (&ends.lower, &ends.upper));
-            let question =
-                [answer.name.as_deref().unwrap_or_default(), &answer.property].into_iter();
-            let values = (0..self.variables.len())
-                .map(|index| state.get(index).map_or("", |(_, value)| value.as_str()));
-            let constants = answer.constants.iter().map(|(_, value)| value.as_str());
-            line(
-                question.chain(constants).chain(values).chain([&verdict, lower, upper]).chain(rest),
-            )
-        };
-        let [states, transitions] =
-            [answer.states, answer.transitions].map(|count| count.to_string());
-        let [exact, reason] =
-            [&answer.exact, &answer.reason].map(|text| text.as_deref().unwrap_or_default());
-        let rest = [
-            exact,
-            &answer.method,
-            &states,
-            &transitions,
-            &format!("{:.6}", answer.seconds),
-            reason,
+        let figures = [
+            answer.exact.clone().unwrap_or_default(),
+            answer.method.clone(),
+            answer.states.to_string(),
+            answer.transitions.to_string(),
+            format!("{:.6}", answer.seconds),
+            answer.reason.clone().unwrap_or_default(),
         ];
-        let listed = answer
-            .listing
-            .iter()
-            .map(|entry| row(&entry.state, entry.verdict, entry.enclosure.as_ref(), [""; 6]));
-        std::iter::once(row(&[], answer.verdict, answer.enclosure.as_ref(), rest))
-            .chain(listed)
-            .collect()
+        let overall = StateAnswer {
+            state: Vec::new(),
+            verdict: answer.verdict,
+            enclosure: answer.enclosure.clone(),
+        };
+        let mut rows = self.row(answer, &overall, &figures);
+        for entry in &answer.listing {
+            rows += &self.row(answer, entry, &Default::default());
+        }
+        rows
+    }
+
+    /// `figures` are the cells after `upper`.
+    fn row(&self, answer: &Answer, entry: &StateAnswer, figures: &[String; 6]) -> String {
+        let mut cells = vec![answer.name.as_deref().unwrap_or_default(), &answer.property];
+        cells.extend(answer.constants.iter().map(|(_, value)| value.as_str()));
+        for index in 0..self.variables.len() {
+            cells.push(entry.state.get(index).map_or("", |(_, value)| value));
+        }
+        let verdict = entry.verdict.map_or(String::new(), |verdict| verdict.to_string());
+        cells.push(&verdict);
+        cells.extend(entry.enclosure.as_ref().map_or(["", ""], |ends| [&ends.lower, &ends.upper]));
+        cells.extend(figures.iter().map(String::as_str));
+        line(cells.into_iter())
     }
 }

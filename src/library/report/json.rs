@@ -1,4 +1,5 @@
-//! Answers as JSON objects. Numbers that are exact or proved are strings, so that no reader rounds them.
+//! Answers as JSON objects. Numbers that are exact or proved are strings, so that no reader rounds
+//! them.
 
 use serde_json::{Map, Value, json};
 

@@ -10,6 +10,9 @@ use crate::front::logic::formula::{Kind, Query};
 use crate::front::logic::truth::Truth;
 use crate::front::syntax::ast::Property;
 
+/// Printed beyond the digits that are needed, so that rounding outward widens an enclosure little.
+const SPARE_DIGITS: usize = 3;
+
 impl Verdict {
     fn of(truth: Truth) -> Verdict {
         match truth {
@@ -38,23 +41,39 @@ impl Enclosure {
     }
 }
 
-/// The digits that it takes to show on which side of `threshold` the value lies, or all that are known.
+/// The digits that it takes to show on which side of `threshold` the value lies, or all that are
+/// known.
 fn digits_to_part(value: &Value, threshold: &Real) -> usize {
-    let Some((value, threshold)) =
-        value.ranges(&Value::Exact(threshold.clone())).filter(|_| !threshold.is_zero())
-    else {
+    let Some((value, bound)) = value.ranges(&Value::Exact(threshold.clone())) else { return 0 };
+    // A decimal shows its side of 0 at any length, and no length parts a value from an upper bound
+    // that it is only known to lie strictly below.
+    if threshold.is_zero() || value.strict.1 {
         return 0;
-    };
-    let gap: Interval = &value.bounds - &threshold.bounds;
-    let least =
+    }
+    let gap: Interval = &value.bounds - &bound.bounds;
+    let finest =
         if gap.holds_zero() { value.bounds.width() } else { gap.low.abs().min(&gap.high.abs()) };
-    let bits = value
-        .bounds
-        .magnitude()
-        .get_exp()
-        .zip(least.get_exp())
-        .map_or(0, |(size, least)| size.saturating_sub(least));
-    if value.strict.1 { 0 } else { bits.max(0) as usize * 30103 / 100_000 + 3 }
+    let bits = match (value.bounds.magnitude().get_exp(), finest.get_exp()) {
+        (Some(size), Some(finest)) => size.saturating_sub(finest).max(0) as usize,
+        _ => 0,
+    };
+    // log10(2) is 0.30103.
+    bits * 30103 / 100_000 + SPARE_DIGITS
+}
+
+impl StateAnswer {
+    fn of(state: Vec<(String, String)>, entry: Entry, is_complete: bool, digits: usize) -> Self {
+        match entry {
+            Entry::Truth(truth) => {
+                StateAnswer { state, verdict: Some(Verdict::of(truth)), enclosure: None }
+            }
+            Entry::Value(value) => StateAnswer {
+                state,
+                verdict: Verdict::of_value(&value, is_complete || value.is_final()),
+                enclosure: Enclosure::of(&value, &value, digits),
+            },
+        }
+    }
 }
 
 impl Answer {
@@ -86,51 +105,45 @@ impl Answer {
         self.explanation = explanation;
         match function {
             Ok(function) => {
-                (self.exact, self.latex) = (Some(function.to_string()), Some(function.latex()));
-                (self.verdict, self.method) = (None, "closed form".into());
+                self.exact = Some(function.to_string());
+                self.latex = Some(function.latex());
+                self.verdict = None;
+                self.method = "closed form".into();
             }
             Err(stop) => self.reason = Some(format!("no closed form: {stop}")),
         }
     }
 
-    /// Takes on what `decision` proved, with three digits more than the `digits` that were asked for.
+    /// Takes on what `decision` proved, where `digits` were asked for.
     pub(crate) fn record(&mut self, decision: Decision, query: &Query, chain: &Chain, digits: u32) {
-        let Decision {
-            truth, ends, is_complete, exact, method, reason, explanation, listing, ..
-        } = decision;
+        let digits = digits as usize + SPARE_DIGITS;
+        let is_complete = decision.is_complete;
         if let Kind::Within(_, bounds) = query.formula.kind() {
             self.thresholds = bounds.iter().map(|(_, bound)| bound.clone()).collect();
         }
-        let digits = digits as usize + 3;
-        self.enclosure = ends.as_ref().and_then(|(least, greatest)| {
-            let parting = self
-                .thresholds
-                .iter()
-                .flat_map(|bound| [least, greatest].map(|end| digits_to_part(end, bound)));
-            Enclosure::of(least, greatest, parting.fold(digits, usize::max))
-        });
-        self.verdict = match (truth, &ends) {
+        if let Some((least, greatest)) = &decision.ends {
+            let parting = self.digits_to_part(least).max(self.digits_to_part(greatest));
+            self.enclosure = Enclosure::of(least, greatest, digits.max(parting));
+        }
+        self.verdict = match (decision.truth, &decision.ends) {
             (Some(truth), _) if is_complete => Some(Verdict::of(truth)),
             (None, Some((value, _))) => Verdict::of_value(value, is_complete),
             _ => Some(Verdict::Unknown),
         };
-        (self.exact, self.latex) =
-            exact.as_ref().map(|exact| (exact.to_string(), exact.latex())).unzip();
-        self.exact_value = exact;
-        (self.method, self.reason, self.explanation) = (method, reason, explanation);
-        let in_state = |(state, entry): (u32, Entry)| {
+        self.exact = decision.exact.as_ref().map(ToString::to_string);
+        self.latex = decision.exact.as_ref().map(|exact| exact.latex());
+        self.exact_value = decision.exact;
+        self.method = decision.method;
+        self.reason = decision.reason;
+        self.explanation = decision.explanation;
+        for (state, entry) in decision.listing {
             let state = chain.model.assignments(&chain.values(state)).collect();
-            match entry {
-                Entry::Truth(truth) => {
-                    StateAnswer { state, verdict: Some(Verdict::of(truth)), enclosure: None }
-                }
-                Entry::Value(value) => StateAnswer {
-                    state,
-                    verdict: Verdict::of_value(&value, is_complete || value.is_final()),
-                    enclosure: Enclosure::of(&value, &value, digits),
-                },
-            }
-        };
-        self.listing = listing.into_iter().map(in_state).collect();
+            self.listing.push(StateAnswer::of(state, entry, is_complete, digits));
+        }
+    }
+
+    /// The digits that part `value` from every threshold.
+    fn digits_to_part(&self, value: &Value) -> usize {
+        self.thresholds.iter().map(|threshold| digits_to_part(value, threshold)).max().unwrap_or(0)
     }
 }

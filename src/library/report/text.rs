@@ -1,6 +1,6 @@
 //! Answers for a person to read.
 
-use super::{Answer, Info};
+use super::{Answer, Info, StateAnswer};
 use crate::basics::text::{assignments, table};
 
 /// What to show beyond the answer itself.
@@ -19,64 +19,73 @@ fn counted(count: usize, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
 
+/// The verdict or the value, then the property, and under them a row for each detail.
 pub fn answer(answer: &Answer, extras: Extras) -> String {
-    let value = answer.enclosure.as_ref().map(ToString::to_string);
     let is_function = answer.exact.is_some() && answer.exact_value.is_none();
-    let value =
-        value.unwrap_or_else(|| if is_function { "function".into() } else { String::new() });
-    let (headline, value) = answer
-        .verdict
-        .map_or((value.clone(), String::new()), |verdict| (verdict.to_string(), value));
+    let value = match &answer.enclosure {
+        Some(enclosure) => enclosure.to_string(),
+        None if is_function => "function".into(),
+        None => String::new(),
+    };
+    let mut rows = vec![("where", assignments(&answer.constants))];
+    let headline = match answer.verdict {
+        Some(verdict) => {
+            rows.push(("value", value));
+            verdict.to_string()
+        }
+        None => value,
+    };
+    rows.push(("exact", answer.exact.clone().unwrap_or_default()));
+    if extras.latex {
+        rows.push(("latex", answer.latex.clone().unwrap_or_default()));
+    }
+    rows.push(("reason", answer.reason.clone().unwrap_or_default()));
+    rows.push(("method", effort(answer)));
+    if extras.explain {
+        rows.extend(answer.explanation.iter().map(|step| ("step", step.clone())));
+    }
+    rows.extend(answer.listing.iter().map(|entry| ("state", in_state(entry))));
     let title = title(answer.name.as_deref(), &answer.property);
-    let size = format!(
-        "{}, {}",
-        counted(answer.states, "state"),
-        counted(answer.transitions, "transition")
-    );
-    let rows = [
-        ("where", assignments(&answer.constants)),
-        ("value", value),
-        ("exact", answer.exact.clone().unwrap_or_default()),
-        ("latex", answer.latex.clone().filter(|_| extras.latex).unwrap_or_default()),
-        ("reason", answer.reason.clone().unwrap_or_default()),
-        ("method", format!("{}; {size}; {:.3} s", answer.method, answer.seconds)),
-    ];
-    let steps =
-        answer.explanation.iter().filter(|_| extras.explain).map(|step| ("step", step.clone()));
-    let states = answer.listing.iter().map(|entry| {
-        let shown: Vec<String> = entry
-            .verdict
-            .iter()
-            .map(ToString::to_string)
-            .chain(entry.enclosure.iter().map(ToString::to_string))
-            .collect();
-        ("state", format!("({}) {}", assignments(&entry.state), shown.join(" ")))
-    });
-    format!("{headline}  {title}\n{}", table(rows.into_iter().chain(steps).chain(states), "  ", 8))
+    format!("{headline}  {title}\n{}", table(rows, "  ", 8))
+}
+
+/// As in `doubles; 9 states, 15 transitions; 0.001 s`.
+fn effort(answer: &Answer) -> String {
+    let states = counted(answer.states, "state");
+    let transitions = counted(answer.transitions, "transition");
+    format!("{}; {states}, {transitions}; {:.3} s", answer.method, answer.seconds)
+}
+
+fn in_state(entry: &StateAnswer) -> String {
+    let verdict = entry.verdict.map(|verdict| verdict.to_string());
+    let enclosure = entry.enclosure.as_ref().map(ToString::to_string);
+    let shown: Vec<String> = verdict.into_iter().chain(enclosure).collect();
+    format!("({}) {}", assignments(&entry.state), shown.join(" "))
 }
 
 pub fn info(info: &Info) -> String {
-    let quoted = |(index, name): (usize, &String)| {
-        if name.is_empty() { (index + 1).to_string() } else { format!("\"{name}\"") }
-    };
-    let list =
-        |names: &[String]| names.iter().enumerate().map(quoted).collect::<Vec<_>>().join(", ");
-    let rows = [
+    let mut rows = vec![
         ("constants", assignments(&info.constants)),
         ("states", info.states.to_string()),
         ("transitions", info.transitions.to_string()),
         ("initial", info.initial.to_string()),
         ("deadlocks", info.deadlocks.to_string()),
-        ("labels", list(&info.labels)),
-        ("rewards", list(&info.rewards)),
+        ("labels", references(&info.labels)),
+        ("rewards", references(&info.rewards)),
         ("actions", info.actions.join(", ")),
     ];
-    let quotients = info.quotients.iter().flat_map(|sizes| {
-        [("strong", sizes.strong), ("weak", sizes.weak), ("backward", sizes.backward)]
-    });
-    table(
-        rows.into_iter().chain(quotients.map(|(kind, size)| (kind, counted(size, "state")))),
-        "",
-        13,
-    )
+    if let Some(sizes) = info.quotients {
+        rows.push(("strong", counted(sizes.strong, "state")));
+        rows.push(("weak", counted(sizes.weak, "state")));
+        rows.push(("backward", counted(sizes.backward, "state")));
+    }
+    table(rows, "", 13)
+}
+
+/// How a property refers to each: by its name in quotes, or by its number if it has none.
+fn references(names: &[String]) -> String {
+    let reference = |(name, number): (&String, usize)| {
+        if name.is_empty() { number.to_string() } else { format!("\"{name}\"") }
+    };
+    names.iter().zip(1..).map(reference).collect::<Vec<_>>().join(", ")
 }

@@ -66,12 +66,10 @@ fn claim_of(verdict: Option<Verdict>, enclosure: &Option<Enclosure>) -> Checked<
     if verdict == Some(Verdict::Unknown) {
         return Err(Stop::unable("the answer is unknown").into());
     }
-    let (lower, upper) =
-        enclosure.clone().map(|enclosure| (enclosure.lower, enclosure.upper)).unzip();
     Ok(Claim {
         verdict: verdict.map(|verdict| verdict.to_string()),
-        lower,
-        upper,
+        lower: enclosure.as_ref().map(|enclosure| enclosure.lower.clone()),
+        upper: enclosure.as_ref().map(|enclosure| enclosure.upper.clone()),
         exact: None,
         values: Vec::new(),
     })

@@ -9,7 +9,12 @@ use crate::engine::lump::{Direction, Partition};
 use crate::front::chain::Chain;
 use crate::library::report::Quotients;
 
-/// Strong and weak bisimulation respect the labels and rewards. Backward bisimulation respects the initial states.
+/// Estimates of the memory that the matrices and the refinement take.
+const BYTES_PER_EDGE: usize = 32;
+const BYTES_PER_STATE: usize = 128;
+
+/// Strong and weak bisimulation respect the labels and rewards. Backward bisimulation respects the
+/// initial states.
 pub fn quotients(chain: &Chain, budget: &Budget) -> Result<Quotients> {
     if let Some(rate) = chain.rates.iter().find(|rate| rate.rational().is_none()) {
         return Err(Stop::unable(format!(
@@ -17,22 +22,9 @@ pub fn quotients(chain: &Chain, budget: &Budget) -> Result<Quotients> {
         ))
         .into());
     }
-    memory::require(32 * chain.graph.edges().len() + 128 * chain.len(), "minimise the chain")?;
-    let mut table = Table::default();
-    let rates: Vec<u32> = chain.rates.iter().map(|rate| table.index(rate.clone())).collect();
-    let (mut jumps, mut generator) = (Graph::default(), Graph::default());
-    for (row, state) in chain.graph.rows().zip(0..) {
-        budget.check()?;
-        let edges = row.iter().map(|edge| Edge { rate: rates[edge.rate as usize], ..*edge });
-        let deadlock = row.is_empty().then_some(Edge { target: state, rate: Table::ONE });
-        jumps.push_row(edges.clone().chain(deadlock));
-        let diagonal =
-            edges.clone().try_fold(Real::ZERO, |sum, edge| sum.sub(table.get(edge.rate)));
-        generator.push_row(
-            edges.chain([Edge { target: state, rate: table.index(diagonal.map_err(Error::new)?) }]),
-        );
-    }
-    let weights = table.into_values();
+    let bytes = BYTES_PER_EDGE * chain.graph.edges().len() + BYTES_PER_STATE * chain.len();
+    memory::require(bytes, "minimise the chain")?;
+    let Matrices { jumps, generator, weights } = Matrices::of(chain, budget)?;
     let count = |initial: &Partition, graph: &Graph, direction| {
         initial.refine(&[graph], &weights, direction, budget).map(|partition| partition.count)
     };
@@ -46,7 +38,43 @@ pub fn quotients(chain: &Chain, budget: &Budget) -> Result<Quotients> {
     })
 }
 
-/// The states by their labels and rewards. One that lacks a constant cannot be asked about, and is passed over.
+/// The two matrices whose coarsest lumpings are the bisimulations. Their edges index `weights`.
+struct Matrices {
+    /// The rate matrix, loops included, with one of rate 1 on each deadlock.
+    jumps: Graph,
+    /// The rate matrix less each row's sum on the diagonal, so rates within a block cancel.
+    generator: Graph,
+    weights: Vec<Real>,
+}
+
+impl Matrices {
+    fn of(chain: &Chain, budget: &Budget) -> Result<Matrices> {
+        let mut table = Table::default();
+        let rates: Vec<u32> = chain.rates.iter().map(|rate| table.index(rate.clone())).collect();
+        let mut jumps = Graph::default();
+        let mut generator = Graph::default();
+        for (row, state) in chain.graph.rows().zip(0..) {
+            budget.check()?;
+            let mut diagonal = Real::ZERO;
+            for edge in row {
+                let edge = Edge { rate: rates[edge.rate as usize], ..*edge };
+                jumps.push(edge);
+                generator.push(edge);
+                diagonal = diagonal.sub(table.get(edge.rate)).map_err(Error::new)?;
+            }
+            if row.is_empty() {
+                jumps.push(Edge { target: state, rate: Table::ONE });
+            }
+            generator.push(Edge { target: state, rate: table.index(diagonal) });
+            jumps.end_row();
+            generator.end_row();
+        }
+        Ok(Matrices { jumps, generator, weights: table.into_values() })
+    }
+}
+
+/// The states by their labels and rewards. A label or reward that lacks a constant cannot be asked
+/// about, and is passed over.
 fn observations(chain: &Chain) -> Result<Partition> {
     let mut partition = Partition::by(chain.states().map(|_| ()));
     let mut split =

@@ -14,6 +14,7 @@ use crate::basics::error::{Error, Result};
 use crate::basics::source::Source;
 use crate::front::chain::Chain;
 use crate::front::inputs::Inputs;
+use crate::front::syntax::ast::Property;
 use crate::library::report::{Answer, Info};
 
 /// A model, with any properties files and automata that go with it.
@@ -36,12 +37,14 @@ pub struct Study {
 }
 
 impl Study {
-    /// Reads a model in the PRISM language, JANI, DRN or PRISM's explicit format. Its constants are given later, in the [`Options`].
+    /// Reads a model in the PRISM language, JANI, DRN or PRISM's explicit format. Its constants are
+    /// given later, in the [`Options`].
     pub fn new(model: Source) -> Result<Study> {
         Ok(Study { inputs: Inputs::new(vec![model])? })
     }
 
-    /// As [`Study::new`], from a file. A `.tra` file is read with the `.lab`, `.sta`, `.srew` and `.trew` beside it.
+    /// As [`Study::new`], from a file. A `.tra` file is read with the `.lab`, `.sta`, `.srew` and
+    /// `.trew` beside it.
     pub fn open(path: impl AsRef<std::path::Path>) -> Result<Study> {
         Ok(Study { inputs: Inputs::new(crate::front::formats::read_model(path.as_ref())?)? })
     }
@@ -73,6 +76,14 @@ impl Study {
         answer
     }
 
+    /// The properties with these names or texts; if there are none, all that the files have.
+    pub(crate) fn properties(&self, chosen: &[String]) -> Vec<Property> {
+        match chosen {
+            [] => self.inputs.properties.properties.clone(),
+            _ => chosen.iter().map(|text| self.inputs.property(text)).collect(),
+        }
+    }
+
     /// Builds the whole chain and describes it.
     pub fn info(&self, options: &Options) -> Result<Info> {
         let started = Instant::now();
@@ -81,7 +92,8 @@ impl Study {
 
     /// As [`Study::info`], with the sizes of the quotients under bisimulation.
     pub(crate) fn minimised_info(&self, options: &Options) -> Result<Info> {
-        let (started, budget) = (Instant::now(), options.budget());
+        let started = Instant::now();
+        let budget = options.budget();
         let chain = self.chain(options)?;
         let quotients = Some(minimise::quotients(&chain, &budget)?);
         Ok(Info { quotients, ..Info::of(&chain, options, started) })

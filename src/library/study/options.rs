@@ -20,7 +20,8 @@ pub struct Options {
     pub all_states: bool,
     /// A distribution to start from, such as `s=0:1/4,s=1:3/4`.
     pub initial: Option<String>,
-    /// For each property. Without one, the first enclosure has no limit and refinement has 60 seconds.
+    /// For each property. Without one, the first enclosure has no limit and refinement has 60
+    /// seconds.
     pub time_limit: Option<Duration>,
     /// The most states in a chain or a product.
     pub max_states: Option<usize>,
@@ -32,18 +33,16 @@ pub struct Options {
 
 impl Default for Options {
     fn default() -> Options {
-        let (constants, exact, all_states, initial, time_limit, max_states, interrupt, progress) =
-            Default::default();
         Options {
-            constants,
+            constants: Vec::new(),
             digits: 6,
-            exact,
-            all_states,
-            initial,
-            time_limit,
-            max_states,
-            interrupt,
-            progress,
+            exact: false,
+            all_states: false,
+            initial: None,
+            time_limit: None,
+            max_states: None,
+            interrupt: Arc::default(),
+            progress: None,
             certify: false,
         }
     }
@@ -57,9 +56,13 @@ impl Options {
             interrupt: self.interrupt.clone(),
             progress: self.progress.clone(),
         };
-        self.time_limit.map_or(budget.clone(), |limit| budget.within(limit))
+        match self.time_limit {
+            Some(limit) => budget.within(limit),
+            None => budget,
+        }
     }
 
+    /// The time for narrowing a first enclosure, where the user has set no limit.
     pub(crate) fn refinement(&self) -> Option<Duration> {
         self.time_limit.is_none().then_some(Duration::from_secs(60))
     }
