@@ -23,7 +23,8 @@ const AFTER_HELP: &str = "Examples:
 pub struct Flags {
     #[command(flatten)]
     model: ModelFlags,
-    /// The file to write: .tra (with its companions), .pexp, .sta, .lab, .srew, .trew, .drn or .dot; .gz may follow
+    /// The file to write: .tra (with its companions), .pexp, .sta, .lab, .srew, .trew, .drn or
+    /// .dot; .gz may follow
     #[arg(long, value_name = "FILE")]
     to: PathBuf,
     /// The format, where the name of the file does not tell it
@@ -35,24 +36,36 @@ pub struct Flags {
 }
 
 pub fn run(flags: &Flags, terminal: &Terminal) -> Result<Status> {
-    let format = Format::named(
-        &flags.format.clone().unwrap_or_else(|| extension(&flags.to.to_string_lossy())),
-    )?;
+    let format = match &flags.format {
+        Some(name) => Format::named(name)?,
+        None => Format::named(&extension(&flags.to.to_string_lossy()))?,
+    };
     if extension(&flags.model.model.to_string_lossy()) == "dta" {
+        flags.draw_automata(format)?;
+    } else {
+        flags.write_chain(format, terminal)?;
+    }
+    Ok(Status::Answered)
+}
+
+impl Flags {
+    fn draw_automata(&self, format: Format) -> Result<()> {
         if format != Format::Graphviz {
             return Err(Error::new("an automaton can only be drawn").hint("end the name in .dot"));
         }
-        let automata = parse_automata(&Source::read(&flags.model.model)?)?;
-        return write_whole(&flags.to, |output| graphviz::automata(&automata, output))
-            .map(|()| Status::Answered);
+        let automata = parse_automata(&Source::read(&self.model.model)?)?;
+        write_whole(&self.to, |output| graphviz::automata(&automata, output))
     }
-    let Ok([constants]) = <[_; 1]>::try_from(flags.model.points(terminal)?) else {
-        return Err(Error::new("`export` writes one chain, so each constant takes one value"));
-    };
-    let chain =
-        flags.model.study()?.chain(&Options { constants, ..flags.model.options(terminal) })?;
-    export(&chain, &flags.to, format, flags.exact)?
-        .iter()
-        .for_each(|note| terminal.remark(&format!("note: {note}")));
-    Ok(Status::Answered)
+
+    fn write_chain(&self, format: Format, terminal: &Terminal) -> Result<()> {
+        let Ok([constants]) = <[_; 1]>::try_from(self.model.points(terminal)?) else {
+            return Err(Error::new("`export` writes one chain, so each constant takes one value"));
+        };
+        let options = Options { constants, ..self.model.options(terminal) };
+        let chain = self.model.study()?.chain(&options)?;
+        for note in export(&chain, &self.to, format, self.exact)? {
+            terminal.remark(&format!("note: {note}"));
+        }
+        Ok(())
+    }
 }

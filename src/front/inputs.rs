@@ -1,4 +1,6 @@
-//! The texts of a study, parsed, and their meaning once the constants are given. No engine is involved.
+//! The texts of a study, parsed, and their meaning once the constants are given.
+
+use hashbrown::HashSet;
 
 use crate::basics::error::Result;
 use crate::basics::source::Source;
@@ -20,43 +22,25 @@ pub struct Inputs {
 impl Inputs {
     pub fn new(model_sources: Vec<Source>) -> Result<Inputs> {
         let (model, properties) = Description::parse(&model_sources)?;
-        let properties = ast::PropertiesFile { properties, ..Default::default() };
-        let (properties_sources, automata_sources, automata) = Default::default();
         Ok(Inputs {
             model_sources,
-            properties_sources,
-            automata_sources,
+            properties_sources: Vec::new(),
+            automata_sources: Vec::new(),
             model,
-            properties,
-            automata,
+            properties: ast::PropertiesFile { properties, ..Default::default() },
+            automata: Vec::new(),
         })
     }
 
-    /// A properties file takes the place of the properties inside the model, and may declare their constants again.
+    /// Adds a properties file. The first takes the place of the properties inside the model.
     pub fn add_properties(&mut self, source: Source) -> Result<()> {
         let ast::PropertiesFile { mut declarations, properties } =
             syntax::parse_properties(&source)?;
-        if let Description::Jani(network) = &self.model {
-            let is_repeated = |constant: &ast::Constant| {
-                network.declarations.constants.iter().any(|own| own.name.text == constant.name.text)
-            };
-            declarations
-                .constants
-                .retain(|constant| constant.value.is_some() || !is_repeated(constant));
-        }
+        declarations.constants.retain(|constant| !self.is_repeated(constant));
         if self.properties_sources.is_empty() {
             self.properties.properties.clear();
         }
-        let mut names = hashbrown::HashSet::new();
-        let mut named = self
-            .properties
-            .properties
-            .iter()
-            .chain(&properties)
-            .filter_map(|property| Some((property.name.as_ref()?, property)));
-        if let Some((name, property)) = named.find(|(name, _)| !names.insert(name.to_string())) {
-            return Err(property.span.error(format!("two properties are named \"{name}\"")));
-        }
+        check_names(self.properties.properties.iter().chain(&properties))?;
         self.properties.declarations.constants.extend(declarations.constants);
         self.properties.declarations.formulas.extend(declarations.formulas);
         self.properties.declarations.labels.extend(declarations.labels);
@@ -65,13 +49,19 @@ impl Inputs {
         Ok(())
     }
 
+    /// A JANI file declares the constants of its properties too. So a properties file may declare
+    /// one of them again, with no value.
+    fn is_repeated(&self, constant: &ast::Constant) -> bool {
+        let Description::Jani(network) = &self.model else { return false };
+        let declared = &network.declarations.constants;
+        constant.value.is_none() && declared.iter().any(|own| own.name.text == constant.name.text)
+    }
+
     pub fn add_automata(&mut self, source: Source) -> Result<()> {
         for automaton in syntax::parse_automata(&source)? {
-            if self.automata.iter().any(|other| other.name.text == automaton.name.text) {
-                return Err(automaton
-                    .name
-                    .span
-                    .error(format!("two automata are named `{}`", automaton.name.text)));
+            let name = &automaton.name;
+            if self.automata.iter().any(|other| other.name.text == name.text) {
+                return Err(name.span.error(format!("two automata are named `{}`", name.text)));
             }
             self.automata.push(automaton);
         }
@@ -79,23 +69,13 @@ impl Inputs {
         Ok(())
     }
 
-    /// The property with that name, or else the text as a property.
-    #[cfg(feature = "engines")]
-    pub fn property(&self, text: &str) -> ast::Property {
-        let (name, all) = (text.trim().trim_matches('"'), &self.properties.properties);
-        let named = all.iter().find(|property| property.name.as_deref() == Some(name));
-        named.cloned().unwrap_or_else(|| syntax::parse_property(&Source::new("<property>", text)))
-    }
-
     /// The constants and formulas, without the model's variables.
     pub fn scope(&self, constants: &[(String, String)]) -> Result<Scope<'_>> {
-        let parse = |(name, value): &(String, String)| {
-            Ok((
-                name.clone(),
-                syntax::parse_expression(&Source::new(format!("<--const {name}>"), value))?,
-            ))
-        };
-        let given = constants.iter().map(parse).collect::<Result<Vec<_>>>()?;
+        let mut given = Vec::new();
+        for (name, value) in constants {
+            let source = Source::new(format!("<--const {name}>"), value);
+            given.push((name.clone(), syntax::parse_expression(&source)?));
+        }
         let declarations: Vec<_> =
             self.model.declarations().into_iter().chain([&self.properties.declarations]).collect();
         Scope::new(&declarations, &given)
@@ -112,4 +92,16 @@ impl Inputs {
     pub fn lowering<'a>(&'a self, model: &'a Model, scope: &'a Scope<'a>) -> Lowering<'a> {
         Lowering::new(model, scope, &self.automata, &self.properties.properties)
     }
+}
+
+fn check_names<'a>(properties: impl Iterator<Item = &'a ast::Property>) -> Result<()> {
+    let mut names = HashSet::new();
+    for property in properties {
+        if let Some(name) = &property.name
+            && !names.insert(name)
+        {
+            return Err(property.span.error(format!("two properties are named \"{name}\"")));
+        }
+    }
+    Ok(())
 }

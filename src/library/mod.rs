@@ -2,6 +2,7 @@
 
 pub mod audit;
 pub mod export;
+mod lookup;
 pub mod output;
 pub mod report;
 pub mod study;

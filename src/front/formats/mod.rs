@@ -4,7 +4,7 @@ mod explicit;
 mod files;
 mod jani;
 
-pub use files::{companions, extension, read_model, split_name};
+pub use files::{FileName, companions, extension, read_model};
 
 use crate::basics::error::{Error, Result};
 use crate::basics::source::Source;
@@ -26,36 +26,43 @@ enum Format {
 }
 
 impl Format {
-    /// By the extension, or else by the first character, with which no PRISM model could begin.
     fn of(source: &Source) -> Result<Format> {
-        let mut lines = source
-            .text()
-            .lines()
-            .map(str::trim)
-            .filter(|line| !line.is_empty() && !line.starts_with("//"));
-        Ok(
-            match (
-                extension(source.name()).as_str(),
-                lines.next().and_then(|line| line.chars().next()),
-            ) {
-                ("jani", _) => Format::Jani,
-                ("drn", _) => Format::Drn,
-                ("tra" | "pexp", _) => Format::PrismExplicit,
-                ("lab" | "sta" | "srew" | "trew", _) => {
-                    return Err(Error::new(format!("{} is only a part of a model", source.name()))
-                        .hint("give the .tra file; the files beside it are read with it"));
-                }
-                (_, Some('{')) => Format::Jani,
-                (_, Some('@')) => Format::Drn,
-                _ if explicit::prism::is_recognised(source.text()) => Format::PrismExplicit,
-                _ => Format::Prism,
-            },
-        )
+        match extension(source.name()).as_str() {
+            "jani" => Ok(Format::Jani),
+            "drn" => Ok(Format::Drn),
+            "tra" | "pexp" => Ok(Format::PrismExplicit),
+            "lab" | "sta" | "srew" | "trew" => {
+                Err(Error::new(format!("{} is only a part of a model", source.name()))
+                    .hint("give the .tra file; the files beside it are read with it"))
+            }
+            _ => Ok(Format::by_content(source.text())),
+        }
+    }
+
+    /// Each of the other formats starts in a way that no PRISM model could.
+    fn by_content(text: &str) -> Format {
+        let start = first_line(text);
+        if start.starts_with('{') {
+            Format::Jani
+        } else if start.starts_with('@') {
+            Format::Drn
+        } else if explicit::prism::is_recognised(text) {
+            Format::PrismExplicit
+        } else {
+            Format::Prism
+        }
     }
 }
 
+/// The first line that is neither blank nor a `//` comment.
+fn first_line(text: &str) -> &str {
+    let mut lines = text.lines().map(str::trim);
+    lines.find(|line| !line.is_empty() && !line.starts_with("//")).unwrap_or_default()
+}
+
 impl Description {
-    /// Parses the model, and any properties inside it. Only a .tra file is followed by further texts.
+    /// Parses the model, and any properties inside it. Only a .tra file is followed by further
+    /// texts.
     pub fn parse(sources: &[Source]) -> Result<(Description, Vec<ast::Property>)> {
         let (first, rest) = sources.split_first().ok_or_else(|| Error::new("there is no model"))?;
         let description = match (Format::of(first)?, rest) {
@@ -66,8 +73,8 @@ impl Description {
             (Format::Prism, []) => Description::Prism(syntax::parse_model(first)?),
             (Format::Drn, []) => Description::Explicit(explicit::drn::parse(first)?),
             (Format::Jani, []) => {
-                return jani::parse(first)
-                    .map(|(network, properties)| (Description::Jani(network), properties));
+                let (network, properties) = jani::parse(first)?;
+                return Ok((Description::Jani(network), properties));
             }
         };
         Ok((description, Vec::new()))

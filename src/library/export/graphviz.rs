@@ -2,8 +2,8 @@
 
 use std::io::{self, Write};
 
-use super::Contents;
-use crate::front::syntax::ast::{Automaton, AutomatonEdge, Trigger};
+use super::contents::Contents;
+use crate::front::syntax::ast::{Automaton, AutomatonEdge, Location, Trigger};
 
 const STYLE: &str = "  rankdir=LR;
   node [shape=box, style=rounded, fontname=Helvetica];
@@ -11,20 +11,15 @@ const STYLE: &str = "  rankdir=LR;
 
 /// A label of several lines, in which no character has a meaning to Graphviz.
 fn label(lines: &[&str]) -> String {
-    let escaped = |line: &&str| {
-        let line = line
-            .split(|c: char| c.is_whitespace() || c.is_control())
-            .filter(|word| !word.is_empty());
-        line.collect::<Vec<_>>()
-            .join(" ")
-            .replace('\\', "\\\\")
-            .replace('"', "\\\"")
-            .replace('&', "&amp;")
-    };
-    format!(
-        "label=\"{}\"",
-        lines.iter().filter(|line| !line.is_empty()).map(escaped).collect::<Vec<_>>().join("\\n")
-    )
+    let lines: Vec<_> =
+        lines.iter().filter(|line| !line.is_empty()).map(|own| escaped(own)).collect();
+    format!("label=\"{}\"", lines.join("\\n"))
+}
+
+fn escaped(line: &str) -> String {
+    let words = line.split(|c: char| c.is_whitespace() || c.is_control());
+    let line = words.filter(|word| !word.is_empty()).collect::<Vec<_>>().join(" ");
+    line.replace('\\', "\\\\").replace('"', "\\\"").replace('&', "&amp;")
 }
 
 fn mark_initial(node: &str, output: &mut dyn Write) -> io::Result<()> {
@@ -37,79 +32,66 @@ impl Contents<'_> {
         writeln!(output, "digraph chain {{\n{STYLE}")?;
         let chain = self.chain;
         for state in chain.states() {
-            let names = self
-                .labels_of(state)
+            let names: Vec<_> = (self.labels_of(state))
                 .filter(|(_, name)| *name != "init")
-                .map(|(_, name)| format!("\"{name}\""));
-            writeln!(
-                output,
-                "  s{state} [{}];",
-                label(&[&chain.describe(state), &names.collect::<Vec<_>>().join(" ")])
-            )?;
+                .map(|(_, name)| format!("\"{name}\""))
+                .collect();
+            let label = label(&[&chain.describe(state), &names.join(" ")]);
+            writeln!(output, "  s{state} [{label}];")?;
         }
-        chain.initial.iter().try_for_each(|state| mark_initial(&format!("s{state}"), output))?;
+        for state in &chain.initial {
+            mark_initial(&format!("s{state}"), output)?;
+        }
         for state in chain.states().filter(|state| !chain.is_deadlock(*state)) {
-            for (target, action, rate) in self.row(state, true).map_err(io::Error::other)? {
-                writeln!(
-                    output,
-                    "  s{state} -> s{target} [{}];",
-                    label(&[action, self.numbers.get(rate)])
-                )?;
+            for line in self.row(state).map_err(io::Error::other)? {
+                let label = label(&[line.action, self.numbers.get(line.rate)]);
+                writeln!(output, "  s{state} -> s{} [{label}];", line.target)?;
             }
         }
         writeln!(output, "}}")
     }
 }
 
-/// Draws each automaton in a frame. Final locations have two borders, rejecting ones are grey, boundary edges dashed.
+/// Draws each automaton in a frame.
 pub fn automata(automata: &[Automaton], output: &mut dyn Write) -> io::Result<()> {
     writeln!(output, "digraph automata {{\n{STYLE}")?;
     for (index, automaton) in automata.iter().enumerate() {
         let node = |name: &str| format!("a{index}_{}", super::word(name));
-        writeln!(
-            output,
-            "  subgraph cluster_{index} {{\n  fontname=Helvetica; {};",
-            label(&[&automaton.name.text])
-        )?;
+        writeln!(output, "  subgraph cluster_{index} {{")?;
+        writeln!(output, "  fontname=Helvetica; {};", label(&[&automaton.name.text]))?;
         for location in &automaton.locations {
-            let look = match location.verdict {
-                Some(true) => ", peripheries=2",
-                Some(false) => ", style=\"rounded,filled\", fillcolor=lightgrey",
-                None => "",
-            };
-            let name = &location.name.text;
-            writeln!(
-                output,
-                "  {} [{}{look}];",
-                node(name),
-                label(&[name, location.formula.span.text()])
-            )?;
+            let node = node(&location.name.text);
+            writeln!(output, "  {node} [{}];", location_attributes(location))?;
             if location.initial {
-                mark_initial(&node(name), output)?;
+                mark_initial(&node, output)?;
             }
         }
         for edge in &automaton.edges {
-            writeln!(
-                output,
-                "  {} -> {} [{}];",
-                node(&edge.source.text),
-                node(&edge.target.text),
-                attributes(edge)
-            )?;
+            let source = node(&edge.source.text);
+            let target = node(&edge.target.text);
+            writeln!(output, "  {source} -> {target} [{}];", edge_attributes(edge))?;
         }
         writeln!(output, "  }}")?;
     }
     writeln!(output, "}}")
 }
 
-fn attributes(edge: &AutomatonEdge) -> String {
+/// A final location has two borders, and a rejecting one is grey.
+fn location_attributes(location: &Location) -> String {
+    let look = match location.verdict {
+        Some(true) => ", peripheries=2",
+        Some(false) => ", style=\"rounded,filled\", fillcolor=lightgrey",
+        None => "",
+    };
+    label(&[&location.name.text, location.formula.span.text()]) + look
+}
+
+/// A boundary edge is dashed.
+fn edge_attributes(edge: &AutomatonEdge) -> String {
     let reset = if edge.reset { "; x := 0" } else { "" };
     match &edge.trigger {
         Trigger::Boundary(instant) => {
-            format!(
-                "{}, style=dashed",
-                label(&[&format!("x = {}{reset}", instant.span.text().trim())])
-            )
+            label(&[&format!("x = {}{reset}", instant.span.text().trim())]) + ", style=dashed"
         }
         Trigger::Inner { guard, actions, except } => {
             let set =

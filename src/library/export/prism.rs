@@ -1,11 +1,12 @@
 //! Writes PRISM's explicit files.
 
 use std::io::{self, Write};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
-use super::{Contents, word};
+use super::contents::Contents;
+use super::word;
 use crate::basics::error::Result;
-use crate::front::formats;
+use crate::front::formats::{self, FileName};
 use crate::library::output::FileSet;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -18,134 +19,157 @@ pub enum Part {
 }
 
 impl Part {
+    /// The index of the reward structure that the part belongs to.
     pub fn structure(self) -> Option<usize> {
-        if let Part::StateRewards(index) | Part::TransitionRewards(index) = self {
-            Some(index)
-        } else {
-            None
+        match self {
+            Part::StateRewards(index) | Part::TransitionRewards(index) => Some(index),
+            _ => None,
+        }
+    }
+
+    fn extension(self) -> &'static str {
+        match self {
+            Part::Transitions => "tra",
+            Part::States => "sta",
+            Part::Labels => "lab",
+            Part::StateRewards(_) => "srew",
+            Part::TransitionRewards(_) => "trew",
         }
     }
 }
 
 impl Contents<'_> {
-    /// The parts beside the transitions, each with its extension.
-    fn companions(&self) -> Vec<(Part, &'static str)> {
-        let mut parts = vec![(Part::States, "sta"), (Part::Labels, "lab")];
-        for (index, earnings) in self.rewards.iter().enumerate() {
-            parts.push((Part::StateRewards(index), "srew"));
-            parts.extend(
-                (!earnings.transitions.is_empty())
-                    .then_some((Part::TransitionRewards(index), "trew")),
-            );
+    /// The parts beside the transitions.
+    fn companions(&self) -> Vec<Part> {
+        let mut parts = vec![Part::States, Part::Labels];
+        for (index, structure) in self.rewards.iter().enumerate() {
+            parts.push(Part::StateRewards(index));
+            if !structure.transitions.is_empty() {
+                parts.push(Part::TransitionRewards(index));
+            }
         }
         parts
     }
 
-    /// Writes the .tra file and its companions, all or none. Returns the paths of the companions.
-    pub(super) fn files(&mut self, path: &Path) -> Result<Vec<PathBuf>> {
-        let (name, mut files, mut written) =
-            (path.to_string_lossy(), FileSet::default(), Vec::new());
-        let (stem, _, gzipped) = formats::split_name(&name);
-        for (part, extension) in self.companions() {
-            let number = part
-                .structure()
-                .filter(|_| self.rewards.len() > 1)
-                .map(|index| (index + 1).to_string());
-            let (number, suffix) = (number.unwrap_or_default(), if gzipped { ".gz" } else { "" });
-            let path = path.with_file_name(format!("{stem}{number}.{extension}{suffix}"));
+    /// Several reward structures are numbered from 1, as in `m2.srew`.
+    fn file_name(&self, part: Part, main: &FileName) -> String {
+        let number = match part.structure() {
+            Some(index) if self.rewards.len() > 1 => (index + 1).to_string(),
+            _ => String::new(),
+        };
+        format!("{}{number}.{}{}", main.stem, part.extension(), main.compression)
+    }
+
+    /// Writes the .tra file and its companions, all or none.
+    pub(super) fn files(&mut self, path: &Path) -> Result<()> {
+        let name = path.to_string_lossy();
+        let main = FileName::of(&name);
+        let mut files = FileSet::default();
+        let mut written = Vec::new();
+        for part in self.companions() {
+            let path = path.with_file_name(self.file_name(part, &main));
             files.add(&path, |output| self.part(part, output))?;
             written.push(path);
         }
         files.add(path, |output| self.part(Part::Transitions, output))?;
-        files.publish().map(|()| written)
-    }
-
-    pub(super) fn combined(&mut self, output: &mut dyn Write) -> io::Result<()> {
-        self.part(Part::Transitions, output)?;
-        self.companions()
-            .into_iter()
-            .try_for_each(|(part, _)| writeln!(output).and_then(|()| self.part(part, output)))
-    }
-
-    pub(super) fn part(&mut self, part: Part, output: &mut dyn Write) -> io::Result<()> {
-        let size = self.chain.len();
-        if let Some(earnings) = part.structure().map(|index| &self.rewards[index]) {
-            let name = if earnings.name.is_empty() {
-                String::new()
-            } else {
-                format!(" \"{}\"", earnings.name)
-            };
-            writeln!(output, "# Reward structure{name}")?;
-        }
-        match part {
-            Part::Transitions => self.transitions(output),
-            Part::States => self.states(output),
-            Part::Labels => self.labelling(output),
-            Part::StateRewards(index) => {
-                let amounts = &self.rewards[index].states;
-                writeln!(output, "# State rewards\n{size} {}", amounts.len())?;
-                amounts.iter().try_for_each(|(state, amount)| {
-                    writeln!(output, "{state} {}", self.numbers.get(*amount))
-                })
-            }
-            Part::TransitionRewards(index) => {
-                let amounts = &self.rewards[index].transitions;
-                writeln!(output, "# Transition rewards\n{size} {}", amounts.len())?;
-                amounts.iter().try_for_each(|((from, to), amount)| {
-                    writeln!(output, "{from} {to} {}", self.numbers.get(*amount))
-                })
-            }
-        }
-    }
-
-    fn transitions(&mut self, output: &mut dyn Write) -> io::Result<()> {
-        let count: Result<usize> =
-            self.chain.states().map(|state| Ok(self.row(state, true)?.len())).sum();
-        writeln!(output, "# Transitions (CTMC)")?;
-        self.write_notes("#", output)?;
-        writeln!(output, "{} {}", self.chain.len(), count.map_err(io::Error::other)?)?;
-        for state in self.chain.states() {
-            for (target, action, rate) in self.row(state, true).map_err(io::Error::other)? {
-                let space = if action.is_empty() { "" } else { " " };
-                writeln!(
-                    output,
-                    "{state} {target} {}{space}{}",
-                    self.numbers.get(rate),
-                    word(action)
-                )?;
+        files.publish()?;
+        for other in formats::companions(path)? {
+            if !written.contains(&other) {
+                let other = other.display();
+                self.notes.push(format!("{other} is not of this model, but would be read with it"));
             }
         }
         Ok(())
     }
 
-    fn states(&self, output: &mut dyn Write) -> io::Result<()> {
+    pub(super) fn combined(&mut self, output: &mut dyn Write) -> io::Result<()> {
+        self.part(Part::Transitions, output)?;
+        for part in self.companions() {
+            writeln!(output)?;
+            self.part(part, output)?;
+        }
+        Ok(())
+    }
+
+    pub(super) fn part(&mut self, part: Part, output: &mut dyn Write) -> io::Result<()> {
+        if let Some(index) = part.structure() {
+            match self.rewards[index].name.as_str() {
+                "" => writeln!(output, "# Reward structure")?,
+                name => writeln!(output, "# Reward structure \"{name}\"")?,
+            }
+        }
+        match part {
+            Part::Transitions => self.write_transitions(output),
+            Part::States => self.write_states(output),
+            Part::Labels => self.write_labels(output),
+            Part::StateRewards(index) => self.write_state_rewards(index, output),
+            Part::TransitionRewards(index) => self.write_transition_rewards(index, output),
+        }
+    }
+
+    fn write_transitions(&mut self, output: &mut dyn Write) -> io::Result<()> {
+        let mut count = 0;
+        for state in self.chain.states() {
+            count += self.row(state).map_err(io::Error::other)?.len();
+        }
+        writeln!(output, "# Transitions (CTMC)")?;
+        self.write_notes("#", output)?;
+        writeln!(output, "{} {count}", self.chain.len())?;
+        for state in self.chain.states() {
+            for line in self.row(state).map_err(io::Error::other)? {
+                write!(output, "{state} {} {}", line.target, self.numbers.get(line.rate))?;
+                match line.action {
+                    "" => writeln!(output)?,
+                    action => writeln!(output, " {}", word(action))?,
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn write_states(&self, output: &mut dyn Write) -> io::Result<()> {
         let chain = self.chain;
         let names: Vec<_> =
             chain.model.assignments(&chain.values(0)).map(|(name, _)| word(&name)).collect();
         writeln!(output, "# States\n({})", names.join(","))?;
-        chain.states().try_for_each(|state| {
+        for state in chain.states() {
             let values: Vec<_> =
                 chain.model.assignments(&chain.values(state)).map(|(_, value)| value).collect();
-            writeln!(output, "{state}:({})", values.join(","))
-        })
+            writeln!(output, "{state}:({})", values.join(","))?;
+        }
+        Ok(())
     }
 
-    fn labelling(&self, output: &mut dyn Write) -> io::Result<()> {
-        let names: Vec<_> = self
-            .labels
-            .iter()
-            .enumerate()
-            .map(|(index, (name, _))| format!("{index}=\"{name}\""))
+    fn write_labels(&self, output: &mut dyn Write) -> io::Result<()> {
+        let names: Vec<_> = (self.labels.iter().enumerate())
+            .map(|(index, label)| format!("{index}=\"{}\"", label.name))
             .collect();
         writeln!(output, "# Labels\n{}", names.join(" "))?;
-        self.chain.states().try_for_each(|state| {
+        for state in self.chain.states() {
             let indices: Vec<_> =
                 self.labels_of(state).map(|(index, _)| index.to_string()).collect();
-            if indices.is_empty() {
-                Ok(())
-            } else {
-                writeln!(output, "{state}: {}", indices.join(" "))
+            if !indices.is_empty() {
+                writeln!(output, "{state}: {}", indices.join(" "))?;
             }
-        })
+        }
+        Ok(())
+    }
+
+    fn write_state_rewards(&self, index: usize, output: &mut dyn Write) -> io::Result<()> {
+        let amounts = &self.rewards[index].states;
+        writeln!(output, "# State rewards\n{} {}", self.chain.len(), amounts.len())?;
+        for (state, amount) in amounts {
+            writeln!(output, "{state} {}", self.numbers.get(*amount))?;
+        }
+        Ok(())
+    }
+
+    fn write_transition_rewards(&self, index: usize, output: &mut dyn Write) -> io::Result<()> {
+        let amounts = &self.rewards[index].transitions;
+        writeln!(output, "# Transition rewards\n{} {}", self.chain.len(), amounts.len())?;
+        for ((source, target), amount) in amounts {
+            writeln!(output, "{source} {target} {}", self.numbers.get(*amount))?;
+        }
+        Ok(())
     }
 }

@@ -5,9 +5,20 @@ use hashbrown::{HashMap, HashSet};
 use super::expression::{Place, compare, integer};
 use super::json::Json;
 use super::reader::{Reader, by_name};
-use super::{Destination, Domain, Edge, Variable, find_name, named};
+use super::{Assignment, Destination, Domain, Edge, Variable, find_name, named};
 use crate::basics::error::Result;
+use crate::basics::source::Span;
 use crate::front::syntax::ast::{Expr, Name, Operator, Relation, Type};
+
+const KEYS: [&str; 7] = [
+    "name",
+    "variables",
+    "functions",
+    "restrict-initial",
+    "locations",
+    "initial-locations",
+    "edges",
+];
 
 struct Locations<'a> {
     /// Holds the number of the location, if there is more than one.
@@ -34,6 +45,12 @@ impl Locations<'_> {
     }
 }
 
+/// Whether `probability` is written as a quotient whose divisor is `rate`.
+fn is_share_of(probability: &Json, rate: &Json) -> bool {
+    probability.get("op").is_some_and(|op| op.text().is_ok_and(|op| op == "/"))
+        && probability.get("right") == Some(rate)
+}
+
 fn rate_of(edge: &Json) -> Result<&Json> {
     let rate =
         edge.get("rate").ok_or_else(|| edge.error("in a CTMC, every edge needs a \"rate\""))?;
@@ -41,64 +58,53 @@ fn rate_of(edge: &Json) -> Result<&Json> {
 }
 
 impl Reader<'_> {
+    /// Adds an element to the network. `prefix` names the variable of its location.
     pub(super) fn automaton(&mut self, json: &Json, prefix: &str, place: Place) -> Result<()> {
-        json.object(&[
-            "name",
-            "variables",
-            "functions",
-            "restrict-initial",
-            "locations",
-            "initial-locations",
-            "edges",
-        ])?;
-        json.list("variables")?.iter().try_for_each(|variable| self.variable(variable, place))?;
-        self.network.restrictions.extend(self.translator.wrapped(
-            json,
-            "restrict-initial",
-            place,
-        )?);
+        json.object(&KEYS)?;
+        self.variables(json, place)?;
         let locations = self.locations(json, prefix)?;
         for location in json.list("locations")? {
             self.transient_values(location, &locations, place)?;
         }
-        let edges = json
-            .list("edges")?
-            .iter()
-            .map(|edge| self.edge(edge, &locations, place))
-            .collect::<Result<_>>()?;
+        let mut edges = Vec::new();
+        for edge in json.list("edges")? {
+            edges.push(self.edge(edge, &locations, place)?);
+        }
         self.network.automata.push(edges);
         Ok(())
     }
 
+    /// Numbers the locations, and if there are several, declares a variable for the current one.
     fn locations<'j>(&mut self, json: &'j Json, prefix: &str) -> Result<Locations<'j>> {
-        let (all, span) = (json.list("locations")?, &json.required("locations")?.span);
+        let all = json.list("locations")?;
+        let span = &json.required("locations")?.span;
         by_name(all)?;
-        let numbers = all
-            .iter()
-            .zip(0..)
-            .map(|(location, number)| Ok((location.required("name")?.text()?, number)));
-        let variable = (all.len() > 1)
-            .then(|| Name { text: self.fresh(format!("{prefix}_location")), span: span.clone() });
-        let locations = Locations { variable, numbers: numbers.collect::<Result<_>>()? };
-        let starts = json.list("initial-locations")?;
-        let is_start =
-            starts.iter().map(|start| locations.is_at(start)).collect::<Result<Vec<_>>>()?;
-        let initial = match starts {
+        let mut locations = Locations { variable: None, numbers: HashMap::new() };
+        for (location, number) in all.iter().zip(0..) {
+            locations.numbers.insert(location.required("name")?.text()?, number);
+        }
+        if all.len() > 1 {
+            let text = self.fresh(format!("{prefix}_location"));
+            locations.variable = Some(Name { text, span: span.clone() });
+        }
+        let initial = match json.list("initial-locations")? {
             [] => return Err(json.error("an automaton needs \"initial-locations\"")),
             [only] => Some(locations.number(only)?),
-            _ => {
-                self.network.restrictions.push(Expr::apply(Operator::Or, is_start, span.clone()));
+            starts => {
+                let ways = starts.iter().map(|start| locations.is_at(start));
+                let any = Expr::apply(Operator::Or, ways.collect::<Result<_>>()?, span.clone());
+                self.network.restrictions.push(any);
                 None
             }
         };
         if let Some(name) = locations.variable.clone() {
-            let (low, high) = (Some(integer(0, span)), Some(integer(all.len() as i64 - 1, span)));
+            let domain = Domain {
+                base: Type::Int,
+                low: Some(integer(0, span)),
+                high: Some(integer(all.len() as i64 - 1, span)),
+            };
             self.translator.types.insert(name.text.clone(), Type::Int);
-            self.network.variables.push(Variable {
-                name,
-                domain: Domain { base: Type::Int, low, high },
-                initial,
-            });
+            self.network.variables.push(Variable { name, domain, initial });
         }
         Ok(locations)
     }
@@ -111,15 +117,15 @@ impl Reader<'_> {
     ) -> Result<()> {
         let automaton = self.network.automata.len();
         let values = location.object(&["name", "transient-values"])?.list("transient-values")?;
-        for (name, value) in self.assignments(values.iter(), place)? {
-            let index = self.transients.get(&name.text);
-            let transient = &mut self.network.transients[*index.ok_or_else(|| {
-                name.span.error(format!("`{}` is not a transient variable", name.text))
-            })?];
+        for Assignment { target, value } in self.assignments(values.iter(), place)? {
+            let Name { text: name, span } = target;
+            let Some(index) = self.transients.get(&name) else {
+                return Err(span.error(format!("`{name}` is not a transient variable")));
+            };
+            let transient = &mut self.network.transients[*index];
             if *transient.owner.get_or_insert(automaton) != automaton {
-                return Err(name
-                    .span
-                    .error(format!("the locations of two automata give `{}` a value", name.text)));
+                let message = format!("the locations of two automata give `{name}` a value");
+                return Err(span.error(message));
             }
             transient.cases.extend([locations.is_at(location.required("name")?)?, value]);
         }
@@ -130,45 +136,48 @@ impl Reader<'_> {
         &self,
         all: impl Iterator<Item = &'j Json>,
         place: Place,
-    ) -> Result<Vec<(Name, Expr)>> {
+    ) -> Result<Vec<Assignment>> {
         let mut assigned = HashSet::new();
-        let assignment = |json: &Json| {
-            if let Some(index) = json
-                .object(&["ref", "value", "index"])?
-                .get("index")
-                .filter(|index| index.span.text() != "0")
-            {
-                return Err(index.error(
-                    "assignments in sequence, with an \"index\" other than 0, are not supported",
-                ));
+        let mut assignments = Vec::new();
+        for json in all {
+            let assignment = self.assignment(json, place)?;
+            let target = &assignment.target;
+            if !assigned.insert(target.text.clone()) {
+                return Err(target.span.error(format!("`{}` is assigned twice", target.text)));
             }
-            let target = json.required("ref")?;
-            let name = target.text().map_err(|_| {
-                target.error("only a variable can be assigned: arrays are not supported")
-            })?;
-            let name = Name { text: place.qualified(name), span: target.span.clone() };
-            if !assigned.insert(name.text.clone()) {
-                return Err(target.error(format!("`{}` is assigned twice", name.text)));
-            }
-            let value = self.translator.expression(json.required("value")?, place)?;
-            match find_name(&value, &|name| self.transients.contains_key(name)) {
-                Some((read, span)) => Err(span.error(format!(
-                    "reading the transient variable `{read}` in an assignment is not supported"
-                ))),
-                None => Ok((name, value)),
-            }
+            assignments.push(assignment);
+        }
+        Ok(assignments)
+    }
+
+    fn assignment(&self, json: &Json, place: Place) -> Result<Assignment> {
+        json.object(&["ref", "value", "index"])?;
+        if let Some(index) = json.get("index").filter(|index| index.span.text() != "0") {
+            return Err(index.error(
+                "assignments in sequence, with an \"index\" other than 0, are not supported",
+            ));
+        }
+        let reference = json.required("ref")?;
+        let Ok(name) = reference.text() else {
+            let message = "only a variable can be assigned: arrays are not supported";
+            return Err(reference.error(message));
         };
-        all.map(assignment).collect()
+        let target = Name { text: place.qualified(name), span: reference.span.clone() };
+        let value = self.translator.expression(json.required("value")?, place)?;
+        if let Some((read, span)) = find_name(&value, &|name| self.transients.contains_key(name)) {
+            return Err(span.error(format!(
+                "reading the transient variable `{read}` in an assignment is not supported"
+            )));
+        }
+        Ok(Assignment { target, value })
     }
 
     fn edge(&self, json: &Json, locations: &Locations, place: Place) -> Result<Edge> {
         json.object(&["location", "action", "rate", "guard", "destinations", "assignments"])?;
         let mut conditions = vec![locations.is_at(json.required("location")?)?];
         conditions.extend(self.translator.wrapped(json, "guard", place)?);
-        let destinations = json
-            .list("destinations")?
-            .iter()
-            .map(|own| self.destination(json, own, locations, place));
+        let destinations = (json.list("destinations")?.iter())
+            .map(|destination| self.destination(json, destination, locations, place));
         Ok(Edge {
             action: json.get("action").map(|action| self.action(action)).transpose()?,
             guard: Expr::apply(Operator::And, conditions, json.span.clone()),
@@ -186,41 +195,32 @@ impl Reader<'_> {
         place: Place,
     ) -> Result<Destination> {
         json.object(&["location", "probability", "assignments"])?;
-        let all = self.assignments(
-            edge.list("assignments")?.iter().chain(json.list("assignments")?),
-            place,
-        )?;
-        let (transient_assignments, mut assignments): (Vec<_>, Vec<_>) =
-            all.into_iter().partition(|(name, _)| self.transients.contains_key(&name.text));
-        let target = locations.number(json.required("location")?)?;
-        assignments.extend(locations.variable.clone().map(|variable| (variable, target)));
-
-        let total = rate_of(edge)?;
-        let translate = |json| self.translator.expression(json, place);
-        let probability = self
-            .translator
-            .wrapped(json, "probability", place)?
+        // Storm writes on the edge what all its destinations assign.
+        let written = edge.list("assignments")?.iter().chain(json.list("assignments")?);
+        let mut assignments = self.assignments(written, place)?;
+        let location = locations.number(json.required("location")?)?;
+        if let Some(variable) = &locations.variable {
+            assignments.push(Assignment { target: variable.clone(), value: location });
+        }
+        let probability = (self.translator.wrapped(json, "probability", place)?)
             .unwrap_or_else(|| integer(1, &json.span));
-        let is_share = |share: &Json| {
-            share.get("op").is_some_and(|op| op.text().is_ok_and(|op| op == "/"))
-                && share.get("right") == Some(total)
-        };
+        let translate = |json| self.translator.expression(json, place);
+        let total = rate_of(edge)?;
         let rate = match json.get("probability").and_then(|wrapper| wrapper.get("exp")) {
             None => translate(total)?,
-            // Converters write `a / (a + b)` under the rate `a + b`. Cancelling keeps an irrational rate simple.
-            Some(share) if is_share(share) => translate(share.required("left")?)?,
-            // An edge of rate 0 is never taken, so its probabilities need no value.
-            Some(_) => {
-                let (rate, zero) = (translate(total)?, integer(0, &total.span));
-                let product = Expr::apply(
-                    Operator::Multiply,
-                    vec![rate.clone(), probability.clone()],
-                    total.span.clone(),
-                );
-                let cases = vec![compare(rate, Relation::Equal, zero.clone()), zero, product];
-                Expr::apply(Operator::Cases, cases, total.span.clone())
-            }
+            // Converters write `a / (a + b)` under the rate `a + b`. Cancelling keeps an irrational
+            // rate simple.
+            Some(share) if is_share_of(share, total) => translate(share.required("left")?)?,
+            Some(_) => weighted(translate(total)?, probability.clone(), &total.span),
         };
-        Ok(Destination { probability, rate, assignments, transient_assignments })
+        Ok(Destination { probability, rate, assignments })
     }
+}
+
+/// `rate * probability`. An edge of rate 0 is never taken, so its probabilities need no value.
+fn weighted(rate: Expr, probability: Expr, span: &Span) -> Expr {
+    let zero = integer(0, span);
+    let is_idle = compare(rate.clone(), Relation::Equal, zero.clone());
+    let product = Expr::apply(Operator::Multiply, vec![rate, probability], span.clone());
+    Expr::apply(Operator::Cases, vec![is_idle, zero, product], span.clone())
 }

@@ -4,7 +4,7 @@ use std::cell::{Cell, RefCell};
 
 use hashbrown::HashMap;
 
-use super::Earning;
+use super::Reward;
 use super::json::{Json, Value};
 use crate::basics::error::Result;
 use crate::basics::limits;
@@ -42,6 +42,7 @@ impl<'a> Place<'a> {
     }
 }
 
+/// The call in whose function an expression stands.
 struct Call<'a> {
     function: &'a Json,
     arguments: HashMap<&'a str, &'a Json>,
@@ -54,7 +55,8 @@ pub struct Translator<'a> {
     /// The type of each constant and variable.
     pub types: HashMap<String, Type>,
     /// What the properties so far add up.
-    pub earnings: RefCell<Vec<Earning>>,
+    pub(super) rewards: RefCell<Vec<Reward>>,
+    /// The terms translated so far, and the depth of the current one.
     size: Cell<u64>,
     depth: Cell<u64>,
 }
@@ -68,11 +70,29 @@ pub fn compare(left: Expr, relation: Relation, right: Expr) -> Expr {
     Expr::apply(Operator::Compare(relation), vec![left, right], span)
 }
 
-fn relation(symbol: &str) -> Option<Relation> {
-    use Relation::*;
-    let all =
-        [("<", Less), ("≤", AtMost), ("=", Equal), ("≠", Unequal), ("≥", AtLeast), (">", Greater)];
-    all.into_iter().find(|(own, _)| *own == symbol).map(|(_, relation)| relation)
+/// The operator of a JANI operation with a `left` and a `right`. For `-` and `/`, the right operand
+/// must be inverted first.
+fn binary_operator(symbol: &str) -> Option<Operator> {
+    use Operator::*;
+    Some(match symbol {
+        "∧" => And,
+        "∨" => Or,
+        "⇒" => Implies,
+        "+" | "-" => Add,
+        "*" | "/" => Multiply,
+        "%" => Mod,
+        "pow" => Power,
+        "log" => Log,
+        "min" => Min,
+        "max" => Max,
+        "<" => Compare(Relation::Less),
+        "≤" => Compare(Relation::AtMost),
+        "=" => Compare(Relation::Equal),
+        "≠" => Compare(Relation::Unequal),
+        "≥" => Compare(Relation::AtLeast),
+        ">" => Compare(Relation::Greater),
+        _ => return None,
+    })
 }
 
 impl Translator<'_> {
@@ -111,78 +131,76 @@ impl Translator<'_> {
                 Kind::Literal(value, value_type)
             }
             Value::Text(name) => {
-                match place.call.and_then(|call| Some((call, call.arguments.get(name.as_str())?))) {
-                    Some((call, argument)) => return self.expression(argument, call.caller),
-                    None => Kind::Name(place.qualified(name)),
+                if let Some(call) = place.call
+                    && let Some(argument) = call.arguments.get(name.as_str())
+                {
+                    return self.expression(argument, call.caller);
                 }
+                Kind::Name(place.qualified(name))
             }
-            _ => match (json.get("op"), json.get("constant").or(json.get("distribution"))) {
-                (Some(symbol), _) => return self.operation(symbol.text()?, json, place),
-                (_, Some(other)) => {
-                    return Err(other.error(format!("{:?} is not supported", other.text()?)));
+            _ => {
+                if let Some(symbol) = json.get("op") {
+                    return self.operation(symbol.text()?, json, place);
                 }
-                _ => return Err(json.error("expected an expression")),
-            },
+                return Err(match json.get("constant").or(json.get("distribution")) {
+                    Some(name) => name.error(format!("{:?} is not supported", name.text()?)),
+                    None => json.error("expected an expression"),
+                });
+            }
         };
         Ok(Expr { kind, span: json.span.clone() })
     }
 
     fn operation(&self, symbol: &str, json: &Json, place: Place) -> Result<Expr> {
-        use Operator::*;
-        let (operator, keys): (_, &[&str]) = match symbol {
-            "call" => return self.call(json, place),
-            "abs" | "sgn" | "trc" => return self.by_sign(symbol, json, place),
-            "ite" => (Cases, &["op", "if", "then", "else"]),
-            "¬" => (Not, &["op", "exp"]),
-            "floor" => (Floor, &["op", "exp"]),
-            "ceil" => (Ceil, &["op", "exp"]),
-            _ => {
-                let operator = match symbol {
-                    "∧" => And,
-                    "∨" => Or,
-                    "⇒" => Implies,
-                    "+" | "-" => Add,
-                    "*" | "/" => Multiply,
-                    "%" => Mod,
-                    "pow" => Power,
-                    "log" => Log,
-                    "min" => Min,
-                    "max" => Max,
-                    _ if let Some(relation) = relation(symbol) => Compare(relation),
-                    _ => return self.property_operation(symbol, json, place),
-                };
-                (operator, &["op", "left", "right"])
-            }
+        let apply = |operator, keys: &[&str]| {
+            Ok(Expr::apply(operator, self.operands(json, keys, place)?, json.span.clone()))
         };
-        let mut operands = Vec::new();
-        for key in &keys[1..] {
-            operands.push(self.expression(json.object(keys)?.required(key)?, place)?);
+        match symbol {
+            "call" => self.call(json, place),
+            "abs" | "sgn" | "trc" => self.by_sign(symbol, json, place),
+            "ite" => apply(Operator::Cases, &["if", "then", "else"]),
+            "¬" => apply(Operator::Not, &["exp"]),
+            "floor" => apply(Operator::Floor, &["exp"]),
+            "ceil" => apply(Operator::Ceil, &["exp"]),
+            _ => match binary_operator(symbol) {
+                Some(operator) => self.binary(operator, symbol, json, place),
+                None => self.property_operation(symbol, json, place),
+            },
         }
-        if let Some(inverse) =
-            [("-", Negate), ("/", Reciprocal)].iter().find(|(own, _)| *own == symbol)
-        {
-            let right = operands.split_off(1);
-            operands.push(Expr::apply(inverse.1, right, json.span.clone()));
-        }
-        Ok(applied(operator, operands, &json.span))
     }
 
+    /// The expressions under `keys`, in an operation that has no others.
+    fn operands(&self, json: &Json, keys: &[&str], place: Place) -> Result<Vec<Expr>> {
+        json.object(&[&["op"], keys].concat())?;
+        keys.iter().map(|key| self.expression(json.required(key)?, place)).collect()
+    }
+
+    fn binary(&self, operator: Operator, symbol: &str, json: &Json, place: Place) -> Result<Expr> {
+        json.object(&["op", "left", "right"])?;
+        let left = self.expression(json.required("left")?, place)?;
+        let right = self.expression(json.required("right")?, place)?;
+        let right = match symbol {
+            "-" => Expr::apply(Operator::Negate, vec![right], json.span.clone()),
+            "/" => Expr::apply(Operator::Reciprocal, vec![right], json.span.clone()),
+            _ => right,
+        };
+        Ok(joined(operator, left, right, &json.span))
+    }
+
+    /// `abs`, `trc` or `sgn`, as cases on the sign of the operand.
     fn by_sign(&self, symbol: &str, json: &Json, place: Place) -> Result<Expr> {
         // Each use is translated anew, so that it counts towards the limit on size.
         let operand = || self.expression(json.object(&["op", "exp"])?.required("exp")?, place);
-        let of = |operator| Ok(Expr::apply(operator, vec![operand()?], json.span.clone()));
-        let number = |value| Ok(integer(value, &json.span));
-        let is = |relation| Ok(compare(operand()?, relation, integer(0, &json.span)));
-        let cases: Vec<Result<Expr>> = match symbol {
-            "abs" => vec![is(Relation::Less), of(Operator::Negate), operand()],
-            "trc" => vec![is(Relation::Less), of(Operator::Ceil), of(Operator::Floor)],
-            _ => vec![is(Relation::Less), number(-1), is(Relation::Greater), number(1), number(0)],
+        let of = |operator| operand().map(|x| Expr::apply(operator, vec![x], json.span.clone()));
+        let number = |value| integer(value, &json.span);
+        let is = |relation| operand().map(|x| compare(x, relation, number(0)));
+        let is_negative = is(Relation::Less)?;
+        let cases = match symbol {
+            "abs" => vec![is_negative, of(Operator::Negate)?, operand()?],
+            "trc" => vec![is_negative, of(Operator::Ceil)?, of(Operator::Floor)?],
+            _ => vec![is_negative, number(-1), is(Relation::Greater)?, number(1), number(0)],
         };
-        Ok(Expr::apply(
-            Operator::Cases,
-            cases.into_iter().collect::<Result<_>>()?,
-            json.span.clone(),
-        ))
+        Ok(Expr::apply(Operator::Cases, cases, json.span.clone()))
     }
 
     fn call(&self, json: &Json, place: Place) -> Result<Expr> {
@@ -192,26 +210,23 @@ impl Translator<'_> {
             json.error(format!("there is no function `{name}`"))
                 .suggest(name, self.global.functions.keys().copied())
         })?;
-        if std::iter::successors(place.call, |call| call.caller.call)
-            .any(|call| std::ptr::eq(call.function, function))
-        {
-            return Err(
-                json.error(format!("`{name}` calls itself, and recursion is not supported"))
-            );
+        let mut callers = std::iter::successors(place.call, |call| call.caller.call);
+        if callers.any(|call| std::ptr::eq(call.function, function)) {
+            let message = format!("`{name}` calls itself, and recursion is not supported");
+            return Err(json.error(message));
         }
-        let (parameters, given) = (function.list("parameters")?, json.list("args")?);
+        let parameters = function.list("parameters")?;
+        let given = json.list("args")?;
         if parameters.len() != given.len() {
-            return Err(json.error(format!(
-                "`{name}` takes {} argument(s), not {}",
-                parameters.len(),
-                given.len()
-            )));
+            let message =
+                format!("`{name}` takes {} argument(s), not {}", parameters.len(), given.len());
+            return Err(json.error(message));
         }
-        let named = parameters
-            .iter()
-            .zip(given)
-            .map(|(own, given)| Ok((own.required("name")?.text()?, given)));
-        let call = Call { function, arguments: named.collect::<Result<_>>()?, caller: place };
+        let mut arguments = HashMap::new();
+        for (parameter, argument) in parameters.iter().zip(given) {
+            arguments.insert(parameter.required("name")?.text()?, argument);
+        }
+        let call = Call { function, arguments, caller: place };
         self.expression(function.required("body")?, Place { local, call: Some(&call) })
     }
 
@@ -231,20 +246,19 @@ impl Translator<'_> {
     }
 }
 
-/// Joins a chain such as `(a + b) + c` into one node, and makes a comparison with a measure its threshold.
-fn applied(operator: Operator, mut operands: Vec<Expr>, span: &Span) -> Expr {
+/// `left operator right`. A chain such as `(a + b) + c` becomes one node, so that a long one is no
+/// deep tree, and a comparison with a measure becomes its threshold.
+fn joined(operator: Operator, mut left: Expr, right: Expr, span: &Span) -> Expr {
     use Operator::*;
-    if let Kind::Apply(inner @ (And | Or | Add | Multiply), chain) = &mut operands[0].kind
-        && *inner == operator
+    if let Compare(relation) = operator
+        && super::property::set_threshold(&mut left, relation, &right)
     {
-        let mut chain = std::mem::take(chain);
-        chain.extend(operands.pop());
-        operands = chain;
+        return left;
     }
-    if let (Compare(relation), [measure, bound]) = (operator, &mut operands[..])
-        && super::property::set_threshold(measure, relation, bound)
-    {
-        return operands.swap_remove(0);
-    }
+    let mut operands = match left.kind {
+        Kind::Apply(inner @ (And | Or | Add | Multiply), chain) if inner == operator => chain,
+        _ => vec![left],
+    };
+    operands.push(right);
     Expr::apply(operator, operands, span.clone())
 }

@@ -32,7 +32,7 @@ impl PartialEq for Json {
 
 impl Json {
     pub fn parse(source: &Source) -> Result<Json> {
-        /// About the most memory that the tree, and the model made from it, take for each byte of text.
+        /// About the most memory that the tree and its model take for each byte of text.
         const BYTES_PER_BYTE: usize = 40;
         source.require_memory(BYTES_PER_BYTE)?;
         let mut parser = Parser { source, position: 0 };
@@ -44,22 +44,22 @@ impl Json {
         self.span.error(message)
     }
 
-    /// The object, if it has no keys but `known` ones and those of extensions. A misspelt key must not pass for none.
+    /// The object, if it has no keys but `known` ones and those of extensions. A misspelt key
+    /// must not pass for an absent one.
     pub fn object(&self, known: &[&str]) -> Result<&Json> {
         let Value::Object(members) = &self.value else {
             return Err(self.error("expected an object"));
         };
-        match members
-            .iter()
-            .find(|(key, _)| !known.contains(&key.as_str()) && !key.starts_with("x-"))
-        {
-            Some((key, value)) => Err(value
-                .error(format!("{key:?} is not supported here"))
-                .suggest(key, known.iter().copied())),
-            None => Ok(self),
+        for (key, value) in members {
+            if !known.contains(&key.as_str()) && !key.starts_with("x-") {
+                let error = value.error(format!("{key:?} is not supported here"));
+                return Err(error.suggest(key, known.iter().copied()));
+            }
         }
+        Ok(self)
     }
 
+    /// The value under `key`, unless it is absent or null.
     pub fn get(&self, key: &str) -> Option<&Json> {
         let Value::Object(members) = &self.value else { return None };
         members
@@ -121,7 +121,9 @@ impl<'a> Parser<'a> {
 
     fn take(&mut self, wanted: char) -> bool {
         let is_there = self.peek() == Some(wanted);
-        self.position += usize::from(is_there);
+        if is_there {
+            self.position += wanted.len_utf8();
+        }
         is_there
     }
 
@@ -140,7 +142,8 @@ impl<'a> Parser<'a> {
     }
 
     fn value(&mut self, depth: u64) -> Result<Json> {
-        let (first, start) = (self.peek(), self.position);
+        let first = self.peek();
+        let start = self.position;
         limits::NESTING.admit(depth / LEVELS_PER_BRACKET).map_err(|refusal| {
             self.source.span(start, start).error(format!("this is nested too deep: {refusal}"))
         })?;
@@ -161,7 +164,9 @@ impl<'a> Parser<'a> {
 
     /// Passes the bracket or comma before an item, or else the closing bracket.
     fn has_more(&mut self, close: char, is_first: bool) -> Result<bool> {
-        self.position += usize::from(is_first);
+        if is_first {
+            self.position += 1;
+        }
         if self.take(close) {
             return Ok(false);
         }

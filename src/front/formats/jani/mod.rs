@@ -1,6 +1,14 @@
 //! JANI: a network of automata in JSON, with its properties.
+//!
+//! Reading gives a [`Network`], whose expressions are trees of the PRISM language. Once the
+//! constants have values, [`Network::resolve`] composes its automata into the rules of a model.
+//!
+//! A transient variable is no part of the state. In a state it has the value that a location gives
+//! it, and during a step the one that the step assigns; else it has its initial value. JANI has
+//! these in place of labels and reward structures.
 
 mod automaton;
+mod compose;
 mod distribution;
 mod expression;
 mod json;
@@ -8,6 +16,7 @@ mod property;
 mod reader;
 mod resolve;
 mod spelling;
+mod system;
 
 pub use reader::parse;
 
@@ -19,8 +28,8 @@ pub struct Network {
     span: Span,
     /// The constants, and as formulas, the values that transient variables have in a state.
     pub declarations: Declarations,
-    /// What the types of the constants demand of them.
-    demands: Vec<Expr>,
+    /// The inequalities that the bounded types of constants stand for.
+    constant_bounds: Vec<Expr>,
     variables: Vec<Variable>,
     transients: Vec<Transient>,
     /// What the initial states satisfy, beyond the initial values.
@@ -28,7 +37,24 @@ pub struct Network {
     /// The edges of each element of the system.
     automata: Vec<Vec<Edge>>,
     synchronisations: Vec<Synchronisation>,
-    earnings: Vec<Earning>,
+    /// What the properties add up.
+    rewards: Vec<Reward>,
+}
+
+impl Network {
+    fn new(span: Span) -> Network {
+        Network {
+            span,
+            declarations: Declarations::default(),
+            constant_bounds: Vec::new(),
+            variables: Vec::new(),
+            transients: Vec::new(),
+            restrictions: Vec::new(),
+            automata: Vec::new(),
+            synchronisations: Vec::new(),
+            rewards: Vec::new(),
+        }
+    }
 }
 
 struct Variable {
@@ -47,13 +73,16 @@ struct Transient {
     name: Name,
     base: Type,
     initial: Expr,
-    /// The automaton whose locations give it values, and each of these after the condition of being there.
+    /// The automaton whose locations give it values.
     owner: Option<usize>,
+    /// For each such location, the condition of being there and then the value.
     cases: Vec<Expr>,
 }
 
 struct Edge {
+    /// `None` for a silent edge, which synchronises with no other.
     action: Option<String>,
+    /// Includes being in the edge's location.
     guard: Expr,
     rate: Expr,
     destinations: Vec<Destination>,
@@ -64,30 +93,48 @@ struct Destination {
     probability: Expr,
     /// The rate of the edge times the probability.
     rate: Expr,
-    assignments: Vec<(Name, Expr)>,
-    transient_assignments: Vec<(Name, Expr)>,
+    /// Includes the move to the next location.
+    assignments: Vec<Assignment>,
 }
 
+struct Assignment {
+    target: Name,
+    value: Expr,
+}
+
+/// Automata that move together, each along one edge.
 #[derive(Clone, PartialEq, Eq, Hash)]
 struct Synchronisation {
-    /// The automata that take part, each with its action; `None` stands for its silent edges.
-    members: Vec<(usize, Option<String>)>,
+    members: Vec<Member>,
+    /// The action of the joint step; empty if that is silent.
     result: String,
 }
 
-/// An expression that is added up, as a reward structure.
-pub struct Earning {
+#[derive(Clone, PartialEq, Eq, Hash)]
+struct Member {
+    automaton: usize,
+    /// The action of its edge; `None` stands for its silent edges.
+    action: Option<String>,
+}
+
+/// An expression that is added up along a path, and so becomes a reward structure.
+struct Reward {
     name: String,
     amount: Expr,
+    counting: Counting,
+}
+
+/// When an expression is added up; JANI's `accumulate`.
+#[derive(Clone, Copy)]
+struct Counting {
     over_time: bool,
     steps: Steps,
 }
 
-/// The steps on which an expression is earned.
 #[derive(Clone, Copy, PartialEq)]
 enum Steps {
     None,
-    /// Those that assign a transient variable that it reads.
+    /// Those that assign a transient variable that the expression reads.
     Assigning,
     All,
 }

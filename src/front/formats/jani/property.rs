@@ -3,13 +3,14 @@
 use super::expression::{Place, Translator};
 use super::json::Json;
 use super::spelling::spell;
-use super::{Earning, Steps};
+use super::{Counting, Reward, Steps};
 use crate::basics::error::Result;
 use crate::front::syntax::ast::*;
 use crate::front::syntax::range_of;
 use crate::front::syntax::typeset;
 
-/// Makes `relation` to a plain number the threshold of `measure`, if that means the same as comparing them.
+/// Turns `measure relation bound` into a measure with a threshold, such as `P<0.3 [ ... ]`, if the
+/// bound is a plain number that a threshold may have. Tells whether it did.
 pub fn set_threshold(measure: &mut Expr, relation: Relation, bound: &Expr) -> bool {
     let (Kind::Measure(measure), Kind::Literal(number, Type::Int | Type::Double)) =
         (&mut measure.kind, &bound.kind)
@@ -30,7 +31,7 @@ fn measure(subject: Subject) -> Kind {
 }
 
 impl Translator<'_> {
-    /// A property that cannot be translated keeps its error, so that the others can still be checked.
+    /// A property that cannot be translated keeps its error, so that the others can be checked.
     pub fn property(&self, json: &Json) -> Result<Property> {
         let name = json.object(&["name", "expression"])?.required("name")?.text()?;
         let formula = self.whole_formula(json.required("expression")?);
@@ -38,7 +39,7 @@ impl Translator<'_> {
         Ok(Property { name: Some(name.into()), text, span: json.span.clone(), formula })
     }
 
-    /// Without a filter, a property is asked in all the initial states, which is what most filters here say.
+    /// Drops a filter that asks for all the initial states, as a property without one does.
     fn whole_formula(&self, json: &Json) -> Result<Expr> {
         let formula = self.expression(json, Place::default())?;
         Ok(match formula.kind {
@@ -109,14 +110,13 @@ impl Translator<'_> {
     ) -> Result<Kind> {
         json.object(&[keys, &["op", "time-bounds", "reward-bounds"]].concat())?;
         let time = json.get("time-bounds").map(|bounds| self.range(bounds, place)).transpose()?;
-        let reward_bound = |bound: &Json| {
+        let mut rewards = Vec::new();
+        for bound in json.list("reward-bounds")? {
             bound.object(&["exp", "accumulate", "bounds"])?.required("accumulate")?;
-            let structure =
-                self.earning(bound, accumulated(bound)?.unwrap_or((false, Steps::None)), place)?;
-            Ok((structure, self.range(bound.required("bounds")?, place)?))
-        };
-        let rewards =
-            json.list("reward-bounds")?.iter().map(reward_bound).collect::<Result<_>>()?;
+            let counting = Counting::read(bound)?.unwrap_or(Counting::NEVER);
+            let structure = self.structure_of(bound, counting, place)?;
+            rewards.push((structure, self.range(bound.required("bounds")?, place)?));
+        }
         let operands = keys
             .iter()
             .map(|key| self.expression(json.required(key)?, place))
@@ -138,77 +138,92 @@ impl Translator<'_> {
 
     fn expectation(&self, json: &Json, place: Place) -> Result<Subject> {
         json.object(&["op", "exp", "accumulate", "reach", "time-instant"])?;
-        let (goal, time) =
-            (self.optional(json, "reach", place)?, self.optional(json, "time-instant", place)?);
-        let ways = accumulated(json)?;
-        let accumulation = match (ways, goal, time) {
+        let goal = self.optional(json, "reach", place)?;
+        let time = self.optional(json, "time-instant", place)?;
+        let counting = Counting::read(json)?;
+        let accumulation = match (counting, goal, time) {
             (Some(_), None, time) => Accumulation::Cumulative(time),
             (None, None, Some(time)) => Accumulation::Instant(time),
-            (Some(_), Some(goal), None) => {
-                let span = goal.span.clone();
-                let eventually = TemporalOperator {
-                    modality: Modality::Eventually,
-                    time: None,
-                    rewards: Vec::new(),
-                    span: span.clone(),
-                };
-                Accumulation::Path(Expr {
-                    kind: Kind::Temporal(vec![eventually], vec![goal]),
-                    span,
-                })
-            }
+            (Some(_), Some(goal), None) => Accumulation::Path(eventually(goal)),
             (_, Some(_), Some(_)) => {
                 return Err(json.error("\"reach\" together with \"time-instant\" is not supported"));
             }
             (None, _, None) => {
-                return Err(json.error("without \"accumulate\", only \"time-instant\" is supported"));
+                return Err(
+                    json.error("without \"accumulate\", only \"time-instant\" is supported")
+                );
             }
         };
-        Ok(Subject::Reward {
-            structure: Some(self.earning(json, ways.unwrap_or((true, Steps::None)), place)?),
-            accumulation,
-        })
+        let structure = self.structure_of(json, counting.unwrap_or(Counting::TIME), place)?;
+        Ok(Subject::Reward { structure: Some(structure), accumulation })
     }
 
     fn long_run(&self, json: &Json, place: Place) -> Result<Subject> {
-        let operand =
-            self.expression(json.object(&["op", "exp", "accumulate"])?.required("exp")?, place)?;
-        let ways = accumulated(json)?;
-        if self.is_boolean(&operand) && ways.is_none() {
+        json.object(&["op", "exp", "accumulate"])?;
+        let operand = self.expression(json.required("exp")?, place)?;
+        let counting = Counting::read(json)?;
+        if self.is_boolean(&operand) && counting.is_none() {
             return Ok(Subject::LongRun(operand));
         }
-        let structure = Some(self.structure(operand, ways.unwrap_or((true, Steps::Assigning))));
+        let structure = Some(self.structure(operand, counting.unwrap_or(Counting::DEFAULT)));
         Ok(Subject::Reward { structure, accumulation: Accumulation::LongRun })
     }
 
-    fn earning(&self, json: &Json, ways: (bool, Steps), place: Place) -> Result<Expr> {
-        Ok(self.structure(self.expression(json.required("exp")?, place)?, ways))
+    /// The structure for the `exp` of `json`.
+    fn structure_of(&self, json: &Json, counting: Counting, place: Place) -> Result<Expr> {
+        Ok(self.structure(self.expression(json.required("exp")?, place)?, counting))
     }
 
-    /// Asks for a reward structure, and returns a reference to it. Its name says all that it depends on.
-    fn structure(&self, amount: Expr, (over_time, steps): (bool, Steps)) -> Expr {
-        let way = match (over_time, steps) {
+    /// Asks for a reward structure, and returns a reference to it. Its name says all that it
+    /// depends on, so two with one name are the same.
+    fn structure(&self, amount: Expr, counting: Counting) -> Expr {
+        let name = format!("{} {}", spell(&amount), counting.in_words());
+        let reference = Expr { kind: Kind::Quoted(name.clone()), span: amount.span.clone() };
+        self.rewards.borrow_mut().push(Reward { name, amount, counting });
+        reference
+    }
+}
+
+fn eventually(goal: Expr) -> Expr {
+    let span = goal.span.clone();
+    let operator = TemporalOperator {
+        modality: Modality::Eventually,
+        time: None,
+        rewards: Vec::new(),
+        span: span.clone(),
+    };
+    Expr { kind: Kind::Temporal(vec![operator], vec![goal]), span }
+}
+
+impl Counting {
+    const NEVER: Counting = Counting { over_time: false, steps: Steps::None };
+    const TIME: Counting = Counting { over_time: true, steps: Steps::None };
+    /// For a long-run average with no `accumulate`, and a transient variable named as a structure.
+    pub const DEFAULT: Counting = Counting { over_time: true, steps: Steps::Assigning };
+
+    /// Reads the `accumulate` of `json`; `None` if it is absent or empty.
+    fn read(json: &Json) -> Result<Option<Counting>> {
+        let words = json.list("accumulate")?;
+        let mut counting = Counting::NEVER;
+        for word in words {
+            match word.text()? {
+                "time" => counting.over_time = true,
+                "steps" => counting.steps = Steps::All,
+                other => {
+                    return Err(word.error(format!("accumulating on {other:?} is not supported")));
+                }
+            }
+        }
+        Ok((!words.is_empty()).then_some(counting))
+    }
+
+    fn in_words(self) -> &'static str {
+        match (self.over_time, self.steps) {
             (true, Steps::None) => "over time",
             (true, Steps::All) => "over time and steps",
             (_, Steps::Assigning) => "over time and where assigned",
             (false, Steps::All) => "over steps",
             (false, Steps::None) => "over nothing",
-        };
-        let (name, span) = (format!("{} {way}", spell(&amount)), amount.span.clone());
-        self.earnings.borrow_mut().push(Earning { name: name.clone(), amount, over_time, steps });
-        Expr { kind: Kind::Quoted(name), span }
-    }
-}
-
-/// Whether time counts, and which steps do; `None` if nothing is accumulated.
-fn accumulated(json: &Json) -> Result<Option<(bool, Steps)>> {
-    let (mut over_time, mut steps) = (false, Steps::None);
-    for way in json.list("accumulate")? {
-        match way.text()? {
-            "time" => over_time = true,
-            "steps" => steps = Steps::All,
-            other => return Err(way.error(format!("accumulating on {other:?} is not supported"))),
         }
     }
-    Ok((over_time || steps == Steps::All).then_some((over_time, steps)))
 }

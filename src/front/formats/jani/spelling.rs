@@ -1,4 +1,5 @@
-//! A translated expression in the syntax of properties, since its JSON is no text to show beside an answer.
+//! A translated expression in the syntax of properties. It is shown beside the answer in place of
+//! the JSON, and a certificate names its property by it, so a spelling must never change.
 
 use crate::front::syntax::ast::*;
 
@@ -62,12 +63,13 @@ fn application(operator: Operator, operands: &[Expr]) -> String {
             operands.chunks(2).map(case).collect::<Vec<_>>().join(" : ")
         }
         Power => format!("pow({})", joined(", ")),
-        Min | Max | Floor | Ceil | Round | Mod | Log => {
-            format!("{}({})", format!("{operator:?}").to_lowercase(), joined(", "))
+        function => {
+            format!("{}({})", format!("{function:?}").to_lowercase(), joined(", "))
         }
     }
 }
 
+/// As in `<=3` or `[1,2)`. Only an interval with two ends has `before_interval` in front.
 fn range(range: &Range, before_interval: &str) -> String {
     let pick = |end: &End, open, closed| if end.open { open } else { closed };
     match (&range.low, &range.high) {
@@ -75,7 +77,8 @@ fn range(range: &Range, before_interval: &str) -> String {
         (Some(low), None) => format!("{}{}", pick(low, ">", ">="), operand(&low.value)),
         (None, Some(high)) => format!("{}{}", pick(high, "<", "<="), operand(&high.value)),
         (Some(low), Some(high)) => {
-            let (opening, closing) = (pick(low, "(", "["), pick(high, ")", "]"));
+            let opening = pick(low, "(", "[");
+            let closing = pick(high, ")", "]");
             format!(
                 "{before_interval}{opening}{},{}{closing}",
                 spell(&low.value),
@@ -94,20 +97,11 @@ fn temporal(operator: &TemporalOperator) -> String {
         Modality::WeakUntil => "W",
         Modality::Release => "R",
     };
-    let rewards = operator
-        .rewards
-        .iter()
-        .map(|(name, bounds)| format!("{{{}}}{}", spell(name), range(bounds, "")));
-    format!(
-        "{letter}{}",
-        operator
-            .time
-            .iter()
-            .map(|time| range(time, ""))
-            .chain(rewards)
-            .collect::<Vec<_>>()
-            .join(",")
-    )
+    let mut bounds: Vec<String> = operator.time.iter().map(|time| range(time, "")).collect();
+    for (structure, bound) in &operator.rewards {
+        bounds.push(format!("{{{}}}{}", spell(structure), range(bound, "")));
+    }
+    format!("{letter}{}", bounds.join(","))
 }
 
 fn measure(measure: &Measure) -> String {
