@@ -2,7 +2,7 @@
 
 use super::System;
 use super::elimination::Factors;
-use super::krylov::Krylov;
+use super::krylov::{FULL_REDUCTION, Goal, Krylov};
 use crate::basics::budget::Stop;
 use crate::basics::threads::attended;
 use crate::engine::scalar::{Scalar, Upper, magnitude};
@@ -71,12 +71,12 @@ impl<'a, S: Scalar> Guesser<'a, S> {
             self.method = match (self.stage, &self.doubles) {
                 (Stage::Iteration, Some(doubles)) if !self.doubles_failed => {
                     // An open graph has two right sides to keep the threads busy.
-                    Some(Method::Iteration(Krylov::new(
-                        graph,
-                        doubles,
-                        closed,
-                        closed && self.effort == 1,
-                    )?))
+                    let blocks = if self.effort == 1 && graph.len() >= 20_000 { 2 } else { 1 };
+                    Some(Method::Iteration(if closed {
+                        Krylov::closed(graph, doubles, blocks)?
+                    } else {
+                        Krylov::open(graph, doubles, 0.0)?
+                    }))
                 }
                 (Stage::Elimination, Some(doubles)) if !self.doubles_failed => {
                     Factors::new(graph, doubles, closed, allowance, context)?
@@ -123,16 +123,15 @@ impl<'a, S: Scalar> Guesser<'a, S> {
             Some(Method::Elimination(factors)) => factors.solve(doubles()),
             Some(Method::Iteration(krylov)) => {
                 let tolerance = (tolerance.float().clone() >> exponent).to_f64();
-                let solve = || {
-                    krylov.solve(
-                        doubles(),
-                        |node| scale[node].to_f64(),
-                        tolerance,
-                        self.effort,
-                        context.budget,
-                    )
+                let goal = Goal {
+                    scale: &|node| scale[node].to_f64(),
+                    tolerance,
+                    reduction: FULL_REDUCTION,
+                    effort: self.effort,
+                    may_go_on: &|_| true,
                 };
-                attended(krylov.threads() - 1, solve)?
+                attended(krylov.threads() - 1, || krylov.solve(doubles(), &goal, context.budget))?
+                    .values
             }
             None => vec![0.0; rhs.len()],
         };

@@ -3,15 +3,25 @@
 //! For a graph with rates `R`, write `(Mx)_i` for the sum over the edges of node `i` of `R (x_i - x_target)`,
 //! where `x` is 0 at every target that is no node.
 
+#[allow(dead_code)]
+mod cost;
 mod elimination;
+#[allow(dead_code, unused_imports)]
+mod factors;
 mod guess;
 mod krylov;
+#[allow(dead_code)]
+mod shifted;
 mod sweeps;
+#[allow(dead_code)]
+mod wide;
 
 use rayon::prelude::*;
 use rug::Float;
 
 use self::guess::Guesser;
+#[allow(unused_imports)]
+pub use self::shifted::{Shifted, ShiftedSolver};
 use super::context::Context;
 use super::interval::{Interval, down};
 use super::scalar::{Approx, Scalar, Upper, magnitude};

@@ -1,72 +1,98 @@
 //! An incomplete factorisation of some consecutive rows of `M`, which changes only the diagonal.
 //!
-//! On these rows `M = D - L - U - R`, where `R` has the edges to all other rows. With pivots `E`, Eisenstat's identity
-//! gives `(E - L)^-1 M (E - U)^-1 E` in one pass over the edges: down, and then up.
+//! On these rows `M = D - L - U - R`: the exit rates, the edges to earlier and to later rows among
+//! them, and the edges to all other rows. With pivots `E`, Eisenstat's identity gives
+//! `(E - L)^-1 M (E - U)^-1 E` in one pass over the edges: down, and then up.
 
 use std::ops::Range;
 
 use crate::basics::graph::{Edge, Graph};
+
+/// A longer row is not searched for an edge back, which would take quadratic time.
+const LONGEST_SEARCH: usize = 64;
+/// A pivot is at least this share of its exit rate. On a closed graph the last one could be 0.
+const LEAST_PIVOT: f64 = 1e-6;
+
+/// An entry of `R / E`.
+struct OuterEdge {
+    row: u32,
+    node: u32,
+    share: f64,
+}
 
 pub struct Sweeps {
     rates: Vec<f64>,
     /// Their targets count from the first row.
     lower: Graph,
     upper: Graph,
-    /// The entries of `R / E`, by row and by node.
-    outer: Vec<(u32, u32, f64)>,
+    outer: Vec<OuterEdge>,
     pub inverse_pivots: Vec<f64>,
     /// `2 - D / E`.
     overlap: Vec<f64>,
 }
 
 impl Sweeps {
-    pub fn new(graph: &Graph, rates: &[f64], nodes: Range<u32>) -> Sweeps {
-        let size = nodes.len();
-        let count = |within: fn(u32, &Range<u32>) -> Range<u32>| {
-            let own = |node| {
-                graph
-                    .row(node)
-                    .iter()
-                    .filter(|edge| within(node, &nodes).contains(&edge.target))
-                    .count()
-            };
-            Graph::with_capacity(size, nodes.clone().map(own).sum())
-        };
-        let (mut lower, mut upper) =
-            (count(|node, all| all.start..node), count(|node, all| node + 1..all.end));
-        let (mut inverse_pivots, mut overlap) =
-            (Vec::<f64>::with_capacity(size), Vec::with_capacity(size));
-        let mut outer: Vec<(u32, u32, f64)> = Vec::new();
-        for (node, row) in nodes.clone().zip(0..) {
-            let (mut exit, mut returning, first_outer) = (0.0, 0.0, outer.len());
-            for edge in graph.row(node).iter().filter(|edge| edge.target != node) {
-                let (rate, target) =
-                    (rates[edge.rate as usize], edge.target.wrapping_sub(nodes.start));
-                exit += rate;
-                if target < row {
-                    let back =
-                        Some(upper.row(target)).filter(|back| back.len() <= 64).unwrap_or(&[]);
-                    let back: f64 = back
-                        .iter()
-                        .filter(|back| back.target == row)
-                        .map(|back| rates[back.rate as usize])
-                        .sum();
-                    returning += rate * back * inverse_pivots[target as usize];
-                    lower.push(Edge { target, ..*edge });
-                } else if (target as usize) < size {
-                    upper.push(Edge { target, ..*edge });
-                } else if (edge.target as usize) < graph.len() {
-                    outer.push((row, edge.target, rate));
-                }
+    /// `shift` is added to each exit rate.
+    pub fn new(graph: &Graph, rates: &[f64], shift: f64, nodes: Range<u32>) -> Sweeps {
+        let mut lower_edges = 0;
+        let mut upper_edges = 0;
+        for node in nodes.clone() {
+            for edge in graph.row(node) {
+                lower_edges += usize::from((nodes.start..node).contains(&edge.target));
+                upper_edges += usize::from((node + 1..nodes.end).contains(&edge.target));
             }
-            lower.end_row();
-            upper.end_row();
-            let pivot = f64::max(exit - returning, exit * 1e-6);
-            outer[first_outer..].iter_mut().for_each(|entry| entry.2 /= pivot);
-            inverse_pivots.push(1.0 / pivot);
-            overlap.push(2.0 - exit / pivot);
         }
-        Sweeps { rates: rates.to_vec(), lower, upper, outer, inverse_pivots, overlap }
+        let mut sweeps = Sweeps {
+            rates: rates.to_vec(),
+            lower: Graph::with_capacity(nodes.len(), lower_edges),
+            upper: Graph::with_capacity(nodes.len(), upper_edges),
+            outer: Vec::new(),
+            inverse_pivots: Vec::with_capacity(nodes.len()),
+            overlap: Vec::with_capacity(nodes.len()),
+        };
+        for node in nodes.clone() {
+            sweeps.push_row(graph, shift, node, &nodes);
+        }
+        sweeps
+    }
+
+    /// The pivot is the exit rate, less what comes straight back from earlier rows.
+    fn push_row(&mut self, graph: &Graph, shift: f64, node: u32, nodes: &Range<u32>) {
+        let row = node - nodes.start;
+        let first_outer = self.outer.len();
+        let mut exit_rate = shift;
+        let mut returning = 0.0;
+        for edge in graph.row(node).iter().filter(|edge| edge.target != node) {
+            let rate = self.rates[edge.rate as usize];
+            let target = edge.target.wrapping_sub(nodes.start);
+            exit_rate += rate;
+            if target < row {
+                returning +=
+                    rate * self.upper_rate(target, row) * self.inverse_pivots[target as usize];
+                self.lower.push(Edge { target, ..*edge });
+            } else if nodes.contains(&edge.target) {
+                self.upper.push(Edge { target, ..*edge });
+            } else if (edge.target as usize) < graph.len() {
+                self.outer.push(OuterEdge { row, node: edge.target, share: rate });
+            }
+        }
+        self.lower.end_row();
+        self.upper.end_row();
+        let pivot = f64::max(exit_rate - returning, exit_rate * LEAST_PIVOT);
+        for edge in &mut self.outer[first_outer..] {
+            edge.share /= pivot;
+        }
+        self.inverse_pivots.push(1.0 / pivot);
+        self.overlap.push(2.0 - exit_rate / pivot);
+    }
+
+    fn upper_rate(&self, row: u32, target: u32) -> f64 {
+        let edges = self.upper.row(row);
+        if edges.len() > LONGEST_SEARCH {
+            return 0.0;
+        }
+        let parallel = edges.iter().filter(|edge| edge.target == target);
+        parallel.map(|edge| self.rates[edge.rate as usize]).sum()
     }
 
     #[inline(always)]
@@ -77,8 +103,8 @@ impl Sweeps {
     /// `values = (E - L)^-1 E values`. The nearest target was computed last, so it is added last.
     pub fn forward(&self, values: &mut [f64]) {
         for (node, row) in self.lower.rows().enumerate() {
-            values[node] += row.iter().fold(0.0, |sum, edge| sum + self.term(edge, values))
-                * self.inverse_pivots[node];
+            let flow = row.iter().fold(0.0, |sum, edge| sum + self.term(edge, values));
+            values[node] += flow * self.inverse_pivots[node];
         }
     }
 
@@ -93,16 +119,16 @@ impl Sweeps {
         total
     }
 
-    /// `output = (E - L)^-1 M image - own`, where `own` is the part of `image` that `backward` gave for `input`.
-    pub fn finish(&self, input: &[f64], (image, own): (&[f64], &[f64]), output: &mut [f64]) {
-        let parts = input.iter().zip(own).zip(&self.overlap);
-        output
-            .iter_mut()
-            .zip(parts)
-            .for_each(|(output, ((input, own), overlap))| *output = input - overlap * own);
-        self.outer
-            .iter()
-            .for_each(|(row, node, share)| output[*row as usize] -= share * image[*node as usize]);
+    /// `output = (E - L)^-1 M image - own`, where `own` is the part of `image` on these rows, which
+    /// [`Self::backward`] gave for `input`.
+    pub fn finish(&self, input: &[f64], image: &[f64], own: &[f64], output: &mut [f64]) {
+        let terms = input.iter().zip(own).zip(&self.overlap);
+        for (output, ((input, own), overlap)) in output.iter_mut().zip(terms) {
+            *output = input - overlap * own;
+        }
+        for edge in &self.outer {
+            output[edge.row as usize] -= edge.share * image[edge.node as usize];
+        }
         self.forward(output);
     }
 }
