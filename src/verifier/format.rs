@@ -1,6 +1,7 @@
-//! Version 1 of the certificate, as it stands in the file. proofs/certificates.md describes each field.
+//! Version 1 of the certificate, as it stands in the file. proofs/certificates.md describes it.
 //!
-//! Numbers stay text until a rule reads them, since only the rule knows how many there may be.
+//! Numbers stay text until a rule reads them, since only the rule knows how many there may be. A
+//! new kind of evidence is an optional key, so that older certificates keep their meaning.
 
 use std::collections::BTreeMap;
 
@@ -47,7 +48,8 @@ pub struct Claim {
     pub values: Vec<(String, Claim)>,
 }
 
-/// Each list is in the order in which the verifier comes to need its entries. An empty entry proves nothing.
+/// Each list is in the order in which the verifier comes to need its entries. An empty entry proves
+/// nothing.
 #[derive(Default, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Evidence {
@@ -67,11 +69,14 @@ pub enum Resolution {
     Digits(u64),
     /// With none: the levels that are kept on each side.
     Levels(u64),
-    /// For an invariant in two stretches of time: runs with fewer events are followed, in so many binary digits.
+    /// For an invariant in two stretches of time: runs with fewer events are followed, in so many
+    /// binary digits.
     Cones { events: u64, digits: u64 },
-    /// With a time bound: the fractions that time and the sum are counted in. Moves below `2^negligible` units are dropped.
+    /// With a time bound: the fractions that time and the sum are counted in. Moves below
+    /// `2^negligible` units are dropped.
     Lattice { step: String, cell: String, digits: u64, negligible: u64 },
-    /// With none: the fraction of time after which the last phase is cut, and how what is left is followed.
+    /// With none: the fraction of time after which the last phase is cut, and how what is left is
+    /// followed.
     Horizon(String, Box<Resolution>),
     /// As a signed sum of simpler problems, whose entries come next.
     Parts,
@@ -85,17 +90,18 @@ pub struct PlanEvidence {
     pub bits: u64,
     /// A guess at the value of each port.
     pub ports: Vector,
-    /// One for each recurrent class.
+    /// One for each BSCC.
     pub biases: Vec<Vector>,
     /// One for each timed phase.
     pub timed: Vec<Stepping>,
-    /// The nodes on which the first phase is replayed, unless that is all of them.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub near: Option<String>,
+    /// If the first phase is truncated, the kept nodes: each as the number passed over before it.
+    #[serde(rename = "near", default, skip_serializing_if = "Option::is_none")]
+    pub kept: Option<String>,
     /// A guess at the values of the unbounded phase, given those of the ports.
     pub solution: Vector,
     /// A vector that falls, on average, from every node of the unbounded phase.
-    pub yardstick: Vector,
+    #[serde(rename = "yardstick")]
+    pub lyapunov: Vector,
     /// A vector that falls, on average, from one restart to the next.
     pub rounds: Vector,
     /// As `solution`, if the ports are worth `rounds` and accepting is worth nothing.
@@ -110,7 +116,8 @@ pub struct Vector {
     pub entries: String,
 }
 
-#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+/// How one timed phase is checked. The keys that are set select the rule.
+#[derive(Clone, Default, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Stepping {
     /// The binary digits of the integers in which the phase is replayed.
@@ -131,7 +138,8 @@ pub struct Identity {
     /// For each plan of the term, a fraction by which all that it collects is multiplied.
     pub scales: String,
     pub partitions: Vec<Partition>,
-    /// The values of the untimed nodes: first those due to the constant 1, then those due to each restart.
+    /// The values of the untimed nodes: first those due to the constant 1, then those due to each
+    /// restart.
     pub untimed: Vec<Solution>,
     /// For each timed layer, the modes of its fundamental solution.
     pub timed: Vec<Vec<Mode>>,
@@ -151,11 +159,12 @@ pub struct Partition {
 pub struct Solution {
     pub denominator: String,
     pub values: String,
-    /// One for each recurrent node.
+    /// One for each node in a BSCC.
     pub biases: String,
 }
 
-/// The sum of `t^p c_p(g) exp(gt) / V'(g)` over `p` and over the roots `g` of a monic polynomial `V`.
+/// The sum of `t^p c_p(g) exp(gt) / V'(g)` over `p` and over the roots `g` of a monic
+/// polynomial `V`.
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Mode {

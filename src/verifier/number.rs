@@ -18,6 +18,17 @@ use crate::basics::number::{self, Real, Weights};
 /// The most characters in one number, which bounds the time that a single operation can take.
 pub const LONGEST_NUMBER: usize = 1 << 22;
 
+/// [`below`] is short by fewer units than this: one for the enclosure of an irrational number, and
+/// one for taking the whole part.
+pub const CONVERSION: u64 = 2;
+/// A division or a shift that rounds down loses less than this.
+pub const FLOOR: u64 = 1;
+
+/// So many units of a fixed-point number.
+pub fn units(count: u64) -> Natural {
+    Natural::from(count)
+}
+
 pub fn fraction(value: &number::Rational) -> Rational {
     let natural = |value: &BigInt| Natural::from_owned_limbs_asc(value.magnitude().to_u64_digits());
     Rational::from_sign_and_naturals(
@@ -66,7 +77,7 @@ pub fn whole_part(value: Rational) -> Natural {
     Natural::try_from(value.floor()).unwrap_or_default()
 }
 
-/// An `n` with `n <= value * factor < n + 2`, where neither is negative.
+/// An `n` with `n <= value * factor < n + CONVERSION`, where neither is negative.
 pub fn below(value: &Real, factor: &Rational) -> Checked<Natural> {
     if let Some(value) = rational(value) {
         return Ok(whole_part(value * factor));

@@ -6,7 +6,7 @@ use crate::basics::budget::Stop;
 use crate::basics::error::Error;
 use crate::basics::number::NumberError;
 
-/// Each has a section in proofs/certificates.md.
+/// Each has a paragraph in proofs/certificates.md. A rejection prints its name in lower case.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Rule {
     Format,
@@ -15,9 +15,9 @@ pub enum Rule {
     Replay,
     Squaring,
     Strides,
-    Near,
+    Truncation,
     Bias,
-    Yardstick,
+    Lyapunov,
     Restarts,
     Bands,
     Levels,
@@ -73,7 +73,8 @@ impl fmt::Display for Rejection {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         match self {
             Rejection::Broken(rule, reason) => {
-                write!(f, "rule `{}`: {reason}", format!("{rule:?}").to_lowercase())
+                let name = format!("{rule:?}").to_lowercase();
+                write!(f, "rule `{name}`: {reason}")
             }
             Rejection::Unchecked(error) => write!(f, "it cannot be checked: {error}"),
         }

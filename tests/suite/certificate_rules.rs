@@ -100,7 +100,7 @@ fn the_envelope_and_the_claim_are_checked() {
 }
 
 #[test]
-fn far_nodes_are_checked() {
+fn truncations_are_checked() {
     let (desk, near) = (Desk::new(), "/evidence/plans/0/near");
     let (light, path) = (
         include_str!("../../models/pipeline.sm").replace("-> 4 :", "-> 1/10 :"),
@@ -114,8 +114,8 @@ fn far_nodes_are_checked() {
             &[&path, "--const", "N=30"],
             property,
             &[
-                (near, &|gaps| ending(gaps, "99999"), "rule `near`: there is no such node"),
-                (near, &|_| json!("1 0"), "rule `near`: a start is not among"),
+                (near, &|gaps| ending(gaps, "99999"), "rule `truncation`: there is no such node"),
+                (near, &|_| json!("1 0"), "rule `truncation`: a start is not among"),
                 (near, &fewer, "rule `claim`"),
             ],
         );
@@ -130,7 +130,7 @@ fn guesses_are_checked() {
         &REPAIR,
         "R{\"output\"}=? [ F \"down\" ]",
         &[
-            (&plan("yardstick/entries"), &zero, "rule `yardstick`"),
+            (&plan("yardstick/entries"), &zero, "rule `lyapunov`"),
             (&plan("solution/entries"), &zero, "rule `claim`"),
             (&plan("solution/entries"), &|list| ending(list, ""), "rule `format`: a list has"),
             (

@@ -46,7 +46,7 @@ impl Desk {
     }
 
     pub fn verify(&self, certificate: &Value) -> Run {
-        run(&["verify", &self.file("given.json", certificate.to_string()), "--time-limit", "20"])
+        run(&["verify", &self.file("given.json", certificate.to_string())])
     }
 
     /// Asserts that the property gets a certificate that is accepted, and that no claim beside the true one is.

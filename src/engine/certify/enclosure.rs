@@ -1,34 +1,47 @@
-//! Evidence for the values of one plan: the engine's vectors in fixed point, and the way to replay each timed phase.
+//! Evidence for the values of one plan: the engine's vectors in fixed point, and the way to check
+//! each timed phase. Every number chosen here only steers the width that the verifier proves.
 
 use std::sync::Arc;
 use std::time::Duration;
 
-use rug::Float;
-
-use super::forecast::{Doubts, Forecast};
-use super::stepping::ways;
-use super::vector::Lifted;
+use super::forecast::{Forecast, Magnitudes};
+use super::stepping::Task;
+pub use super::vector::exponent;
+use super::vector::{Lifted, real_exponent};
 use crate::basics::budget::{Budget, Stop};
 use crate::basics::limits;
 use crate::basics::number::{Real, Weights};
-use crate::engine::enclose::{Arithmetic, Attempt, Bounds, Rung, Witness};
+use crate::engine::enclose::{Arithmetic, Attempt, Bounds, Guess, Rung, Witness};
 use crate::engine::instructions::InstructionSet;
-use crate::engine::interval::Interval;
 use crate::engine::ladder::Enclosed;
-use crate::front::plan::{Plan, Ports};
+use crate::front::plan::{Phase, Plan, Ports};
 use crate::verifier;
-use crate::verifier::enclose::near::Near;
 use crate::verifier::enclose::replay::mean_steps;
+use crate::verifier::enclose::truncation::Truncation;
 use crate::verifier::enclose::{self, Grid};
 use crate::verifier::format::{PlanEvidence, Stepping, Vector};
 use crate::verifier::rule::Checked;
 
-/// Costs are in nanoseconds, roughly. Below this one, running the rules is cheaper than being careful.
+/// Costs are in nanoseconds, roughly. Below this one, the rules are run and not foreseen.
 const QUICK: f64 = 5e5;
 /// From this cost on, squaring is worth avoiding.
 const SLOW: f64 = 2e8;
 /// The cost of one look at an edge.
-const LOOK: f64 = 300.0;
+const EDGE_COST: f64 = 300.0;
+/// The binary digits that a written guess has beyond those of its arithmetic.
+const GUARD_DIGITS: i64 = 8;
+/// The bits that the verifier's unit has beyond those that anything asks for.
+const GUARD_BITS: i64 = 16;
+
+/// Whether all phases are timed and there are no ports, so that no linear system is solved.
+pub fn is_timed(plan: &Plan) -> bool {
+    plan.ports == Ports::None && plan.phases.iter().all(|phase| phase.duration.is_some())
+}
+
+/// The starts whose values the graph does not give.
+fn open_starts(plan: &Plan) -> impl Iterator<Item = usize> {
+    (0..plan.starts.len()).filter(|start| plan.plain_value(*start).is_none())
+}
 
 /// A plan, and the engine's last enclosure of it.
 pub struct Subject {
@@ -36,32 +49,6 @@ pub struct Subject {
     last: Option<(Rung, Box<dyn Bounds>)>,
     /// The level that `last` serves; `None` before the plan has been looked at.
     level: Option<u32>,
-}
-
-/// Evidence that has not been checked.
-pub struct Draft<'a> {
-    plan: &'a Plan,
-    bounds: &'a dyn Bounds,
-    pub evidence: PlanEvidence,
-    near: Option<Near<'a>>,
-    doubts: Doubts,
-    /// That of running the rules.
-    cost: f64,
-    /// The timed phases with no squaring.
-    stepwise: Vec<Stepping>,
-}
-
-/// The least `e` with `|value| < 2^e`, or 0 for what has none.
-pub fn exponent(value: &Float) -> i64 {
-    value.get_exp().unwrap_or(0).into()
-}
-
-pub fn real_exponent(value: &Real) -> i64 {
-    exponent(&Interval::of_real(32, value).high)
-}
-
-pub fn is_timed(plan: &Plan) -> bool {
-    plan.ports == Ports::None && plan.phases.iter().all(|phase| phase.duration.is_some())
 }
 
 impl Subject {
@@ -73,48 +60,162 @@ impl Subject {
         Subject { plan, last, level: Some(0) }
     }
 
-    /// Aims at `goal` significant bits, and at more on higher levels. `None` while graph analysis has been enough.
+    /// Aims at `goal` significant bits, and at more on higher levels. `None` while graph analysis
+    /// has been enough.
     pub fn draft(&mut self, level: u32, goal: u32, budget: &Budget) -> Checked<Option<Draft<'_>>> {
-        // A replay needs no guess, only the size of the values.
-        if self.level != Some(level) && (self.last.is_none() || !is_timed(&self.plan)) {
-            let rung = self
-                .last
-                .as_ref()
-                .map_or(Rung::for_goal(goal + 16 * level), |(rung, _)| rung.next());
+        // A replay needs no better guess, only the size of the values.
+        let is_enough = self.last.is_some() && is_timed(&self.plan);
+        if self.level != Some(level) && !is_enough {
+            let rung = match &self.last {
+                Some((rung, _)) => rung.next(),
+                None => Rung::for_goal(goal + 16 * level),
+            };
             self.last = Some(self.enclose(rung, budget)?);
         }
         self.level = Some(level);
-        self.last
-            .as_ref()
-            .map(|(rung, bounds)| {
-                Draft::new(&self.plan, &**bounds, *rung, goal + (32 << level) - 32, level)
-            })
-            .transpose()
+        let Some((rung, bounds)) = &self.last else { return Ok(None) };
+        let goal = goal + (32 << level) - 32;
+        Draft::new(&self.plan, &**bounds, *rung, goal, level).map(Some)
     }
 
+    /// The enclosure from the first rung, at or above this one, that gives any.
     fn enclose(&self, mut rung: Rung, budget: &Budget) -> Result<(Rung, Box<dyn Bounds>), Stop> {
-        // Among many starts, some may be so small that their digits would cost far more than the claim needs.
-        let wanted = Vec::from_iter(
-            (0..self.plan.starts.len())
-                .filter(|start| self.plan.plain_value(*start).is_none())
-                .take(1),
-        );
+        // Among many starts, some may be so small that their digits would cost far more than the
+        // claim needs.
+        let wanted: Vec<usize> = open_starts(&self.plan).take(1).collect();
+        let instructions = InstructionSet::best();
         loop {
             limits::PRECISION.admit(rung.goal.into()).map_err(Stop::Unable)?;
-            match (Attempt {
-                plan: &self.plan,
-                wanted: &wanted,
-                rung,
-                instructions: InstructionSet::best(),
-                budget,
-            })
-            .enclose()
-            {
+            let attempt = Attempt { plan: &self.plan, wanted: &wanted, rung, instructions, budget };
+            match attempt.enclose() {
                 Err(Stop::Unable(_)) => rung = rung.next(),
                 outcome => return outcome.map(|bounds| (rung, bounds)),
             }
         }
     }
+}
+
+/// The vectors of a [`Witness`], ready to be written.
+struct Guesses<'a> {
+    ports: Lifted<'a>,
+    biases: Vec<Lifted<'a>>,
+    solution: Lifted<'a>,
+    lyapunov: Lifted<'a>,
+    rounds: Lifted<'a>,
+    rounds_solution: Lifted<'a>,
+}
+
+impl<'a> Guesses<'a> {
+    fn new(witness: &Witness<&'a dyn Guess>) -> Guesses<'a> {
+        Guesses {
+            ports: Lifted::new(witness.ports),
+            biases: witness.biases.iter().map(|bias| Lifted::new(*bias)).collect(),
+            solution: Lifted::new(witness.solution),
+            lyapunov: Lifted::new(witness.jumps),
+            rounds: Lifted::new(witness.rounds),
+            rounds_solution: Lifted::new(witness.rounds_solution),
+        }
+    }
+
+    fn magnitudes(&self, arithmetic: Arithmetic) -> Magnitudes {
+        let digits = match arithmetic {
+            Arithmetic::Double => 53,
+            Arithmetic::DoubleDouble => 106,
+            Arithmetic::Multiple(bits) => i64::from(bits),
+        };
+        Magnitudes {
+            digits: digits + GUARD_DIGITS,
+            values: self.ports.exponent.max(self.solution.exponent),
+            lyapunov: self.lyapunov.exponent,
+            rounds: self.rounds.exponent,
+            biases: self.biases.iter().map(|bias| bias.exponent).max().unwrap_or(0),
+        }
+    }
+
+    /// How many binary places from 1 the size of any guess is.
+    fn spread(&self) -> i64 {
+        let single = [&self.ports, &self.solution, &self.rounds, &self.rounds_solution];
+        single.into_iter().chain(&self.biases).map(|guess| guess.exponent.abs()).max().unwrap_or(0)
+    }
+}
+
+/// How the timed phases are to be checked, in their order.
+#[derive(Default)]
+struct Schedule {
+    cheapest: Vec<Stepping>,
+    /// The alternative with no squaring.
+    stepwise: Vec<Stepping>,
+    /// That of `cheapest`.
+    cost: f64,
+}
+
+impl Schedule {
+    /// Aims at an error of `2^-accuracy`, where the values after the last timed phase are below
+    /// `2^top`.
+    fn new(
+        plan: &Plan,
+        truncation: Option<&Truncation>,
+        accuracy: i64,
+        mut top: i64,
+    ) -> Checked<Schedule> {
+        let mut schedule = Schedule::default();
+        for (index, phase) in plan.phases.iter().enumerate().rev() {
+            let Some(duration) = &phase.duration else { continue };
+            top = exponent_before(phase, duration, top);
+            let graph = match truncation {
+                Some(truncation) if index == 0 => &truncation.kept.graph,
+                _ => &phase.graph,
+            };
+            let mean = mean_steps(&plan.rates, graph, duration)?;
+            let task = Task::new(graph, &mean, (accuracy + top) as u64);
+            let way = task.cheapest();
+            schedule.cheapest.insert(0, way.stepping);
+            schedule.stepwise.insert(0, task.stepwise().stepping);
+            schedule.cost += way.cost;
+        }
+        Ok(schedule)
+    }
+
+    /// Strides and squarings hand values on in the plan's unit, which must be as fine as theirs.
+    fn least_bits(&self) -> i64 {
+        let all = self.cheapest.iter().chain(&self.stepwise);
+        let composed = all.filter(|stepping| stepping.squarings + stepping.strides > 0);
+        composed.map(|stepping| stepping.digits as i64).max().unwrap_or(0)
+    }
+}
+
+/// An exponent above the values at the start of a phase, given one above those that follow it.
+fn exponent_before(phase: &Phase, duration: &Real, mut top: i64) -> i64 {
+    let most = |weights: &Option<Weights>| {
+        weights.iter().flat_map(|weights| &weights.values).map(real_exponent).max()
+    };
+    if let Some(payoff) = most(&phase.payoff) {
+        top = top.max(payoff) + 1;
+    }
+    if let Some(earning) = most(&phase.earning) {
+        top = top.max(earning + real_exponent(duration) + 2) + 1;
+    }
+    top
+}
+
+/// Evidence that has not been checked.
+pub struct Draft<'a> {
+    plan: &'a Plan,
+    bounds: &'a dyn Bounds,
+    pub evidence: PlanEvidence,
+    truncation: Option<Truncation>,
+    magnitudes: Magnitudes,
+    /// That of running the rules.
+    cost: f64,
+    /// The timed phases with no squaring.
+    stepwise: Vec<Stepping>,
+}
+
+/// Bounds around those that the verifier's rules will give.
+pub struct Outcome {
+    pub bounds: verifier::Bounds,
+    /// Whether they were found without running the rules.
+    pub is_foreseen: bool,
 }
 
 impl<'a> Draft<'a> {
@@ -125,106 +226,66 @@ impl<'a> Draft<'a> {
         goal: u32,
         level: u32,
     ) -> Checked<Draft<'a>> {
-        let Witness { ports, biases, solution, jumps, rounds, rounds_solution, near } =
-            bounds.witness();
-        // On a higher level, the engine's part may be what was too coarse.
-        let gaps =
-            near.filter(|_| level == 0 && plan.ports == Ports::None).map(|nodes| gaps(&nodes));
-        let near = gaps.as_ref().map(|gaps| Near::new(&plan.phases[0], gaps)).transpose()?;
-        let [ports, solution, jumps, rounds, rounds_solution] =
-            [ports, solution, jumps, rounds, rounds_solution].map(Lifted::new);
-        let biases = Vec::from_iter(biases.into_iter().map(Lifted::new));
+        let witness = bounds.witness();
+        let guesses = Guesses::new(&witness);
+        let magnitudes = guesses.magnitudes(rung.arithmetic);
+        let digits = magnitudes.digits;
+
+        // On a higher level, the engine's truncation may be what was too coarse.
+        let may_truncate = level == 0 && plan.ports == Ports::None;
+        let kept = witness.near.as_deref().filter(|_| may_truncate).map(gaps);
+        let truncation =
+            kept.as_ref().map(|kept| Truncation::new(&plan.phases[0], kept)).transpose()?;
+
         // The absolute error to aim at is 2^-accuracy.
-        let accuracy = (i64::from(goal) - size(plan, bounds)).max(0) + rounds.exponent;
+        let accuracy =
+            (i64::from(goal) - typical_exponent(plan, bounds)).max(0) + magnitudes.rounds;
+        let schedule =
+            Schedule::new(plan, truncation.as_ref(), accuracy, magnitudes.values.max(1))?;
+        let edges: usize = plan.graphs().map(|graph| graph.edges().len()).sum();
+        let cost = schedule.cost + EDGE_COST * edges as f64;
 
-        let mut top = ports.exponent.max(solution.exponent).max(1);
-        let (mut timed, mut stepwise, mut cost) = (Vec::new(), Vec::new(), 0.0);
-        for (index, phase) in plan.phases.iter().enumerate().rev() {
-            let Some(duration) = &phase.duration else { continue };
-            let most = |weights: &Option<Weights>| {
-                weights.iter().flat_map(|weights| &weights.values).map(real_exponent).max()
-            };
-            top = [
-                most(&phase.payoff),
-                most(&phase.earning).map(|rate| rate + real_exponent(duration) + 2),
-            ]
-            .into_iter()
-            .flatten()
-            .fold(top, |top, more| top.max(more) + 1);
-            let phase = near.as_ref().filter(|_| index == 0).map_or(phase, |near| &near.inside);
-            let [plain, squared] = ways(
-                phase,
-                &mean_steps(&plan.rates, &phase.graph, duration)?,
-                (accuracy + top) as u64,
-            );
-            let (stepping, own_cost) = if plain.1 <= squared.1 { plain } else { squared };
-            timed.insert(0, stepping);
-            stepwise.insert(0, plain.0);
-            cost += own_cost;
-        }
-        cost += LOOK * plan.graphs().map(|graph| graph.edges().len()).sum::<usize>() as f64;
-
-        let digits = 8 + match rung.arithmetic {
-            Arithmetic::Double => 53,
-            Arithmetic::DoubleDouble => 106,
-            Arithmetic::Multiple(bits) => i64::from(bits),
-        };
-        let guesses = [&ports, &solution, &rounds, &rounds_solution].into_iter().chain(&biases);
-        let spread = guesses.map(|guess| guess.exponent.abs()).max().unwrap_or(0);
+        // The linear rules count rates in the same unit as values.
         let slowest =
-            plan.rates.iter().filter(|_| !is_timed(plan)).map(real_exponent).fold(0, i64::min);
-        let composed = timed.iter().chain(&stepwise).filter(|way| way.squarings + way.strides > 0);
-        let bits = composed
-            .map(|way| way.digits as i64)
-            .fold(accuracy.max(digits) + spread - slowest, i64::max)
-            + 16;
+            if is_timed(plan) { 0 } else { plan.rates.iter().map(real_exponent).fold(0, i64::min) };
+        let for_guesses = accuracy.max(digits) + guesses.spread() - slowest;
+        let bits = for_guesses.max(schedule.least_bits()) + GUARD_BITS;
+
+        // The Lyapunov vector counts jumps, so a few places behind the point keep its drift; and
+        // its unit does not matter.
+        let lyapunov_digits = if level == 0 { magnitudes.lyapunov + GUARD_DIGITS } else { digits };
         let evidence = PlanEvidence {
             bits: bits as u64,
-            ports: ports.written(digits, bits),
-            biases: biases.iter().map(|bias| bias.written(digits, bits)).collect(),
-            timed,
-            near: gaps,
-            solution: solution.written(digits, bits),
-            // It counts jumps, so a few places behind the point keep its drift; and its unit does not matter.
-            yardstick: Vector {
-                shift: 0,
-                ..jumps.written(if level == 0 { jumps.exponent + 8 } else { digits }, 0)
-            },
-            rounds: rounds.written(digits, bits),
-            rounds_solution: rounds_solution.written(digits, bits),
+            ports: guesses.ports.written(digits, bits),
+            biases: guesses.biases.iter().map(|bias| bias.written(digits, bits)).collect(),
+            timed: schedule.cheapest,
+            kept,
+            solution: guesses.solution.written(digits, bits),
+            lyapunov: Vector { shift: 0, ..guesses.lyapunov.written(lyapunov_digits, 0) },
+            rounds: guesses.rounds.written(digits, bits),
+            rounds_solution: guesses.rounds_solution.written(digits, bits),
         };
-        let doubts = Doubts {
-            digits,
-            top: ports.exponent.max(solution.exponent),
-            jumps: jumps.exponent,
-            rounds: rounds.exponent,
-            biases: biases.iter().map(|bias| bias.exponent).max().unwrap_or(0),
-        };
-        Ok(Draft { plan, bounds, evidence, near, doubts, cost, stepwise })
+        let stepwise = schedule.stepwise;
+        Ok(Draft { plan, bounds, evidence, truncation, magnitudes, cost, stepwise })
     }
 
-    /// Bounds around those that the verifier's rules will give, and whether they were foreseen without running them.
-    pub fn bounds(
-        &mut self,
-        may_foresee: bool,
-        budget: &Budget,
-    ) -> Checked<(verifier::Bounds, bool)> {
-        // Before a costly squaring, an early end gets a short turn.
-        if self.cost > SLOW && self.squares() {
-            let squared = std::mem::replace(&mut self.evidence.timed, self.stepwise.clone());
-            let turn = budget.within(Duration::from_nanos((self.cost / 4.0) as u64));
-            match enclose::enclose(self.plan, &self.evidence, &turn) {
-                Ok(bounds) => return Ok((bounds, false)),
-                Err(_) => self.evidence.timed = squared,
-            }
+    /// Runs the rules, or foresees their outcome where that is allowed and saves time.
+    pub fn outcome(&mut self, may_foresee: bool, budget: &Budget) -> Checked<Outcome> {
+        if let Some(bounds) = self.try_without_squaring(budget) {
+            return Ok(Outcome { bounds, is_foreseen: false });
         }
-        let grid = Grid { plan: self.plan, bits: self.evidence.bits, budget };
-        let (timed, near) = (&self.evidence.timed, self.near.as_ref());
-        let forecast = Forecast { grid, timed, near, doubts: self.doubts, known: self.bounds };
-        if let Some(bounds) =
-            (may_foresee && self.cost >= QUICK).then(|| forecast.bounds()).transpose()?.flatten()
+        let forecast = Forecast {
+            grid: Grid { plan: self.plan, bits: self.evidence.bits, budget },
+            timed: &self.evidence.timed,
+            truncation: self.truncation.as_ref(),
+            magnitudes: self.magnitudes,
+            known: self.bounds,
+        };
+        if may_foresee
+            && self.cost >= QUICK
+            && let Some(bounds) = forecast.bounds()?
         {
-            return Ok((bounds, true));
+            return Ok(Outcome { bounds, is_foreseen: true });
         }
         let bounds = enclose::enclose(self.plan, &self.evidence, budget)?;
         debug_assert!(
@@ -232,31 +293,43 @@ impl<'a> Draft<'a> {
             "the rules gave more than was foreseen for {}",
             self.plan.describe()
         );
-        Ok((bounds, false))
+        Ok(Outcome { bounds, is_foreseen: false })
     }
 
-    fn squares(&self) -> bool {
-        self.evidence.timed.iter().any(|stepping| stepping.squarings > 0)
+    /// Before a costly squaring, an early end gets a short turn. If it succeeds, it is the evidence.
+    fn try_without_squaring(&mut self, budget: &Budget) -> Option<verifier::Bounds> {
+        let squares = self.evidence.timed.iter().any(|stepping| stepping.squarings > 0);
+        if !squares || self.cost <= SLOW {
+            return None;
+        }
+        let squared = std::mem::replace(&mut self.evidence.timed, self.stepwise.clone());
+        let turn = budget.within(Duration::from_nanos((self.cost / 4.0) as u64));
+        let bounds = enclose::enclose(self.plan, &self.evidence, &turn).ok();
+        if bounds.is_none() {
+            self.evidence.timed = squared;
+        }
+        bounds
     }
 }
 
-/// Sorted nodes as [`Near::new`] reads them.
+/// Sorted nodes as [`Truncation::new`] reads them.
 fn gaps(nodes: &[u32]) -> String {
+    let mut gaps = Vec::with_capacity(nodes.len());
     let mut next = 0;
-    Vec::from_iter(
-        nodes.iter().map(|node| (node - std::mem::replace(&mut next, node + 1)).to_string()),
-    )
-    .join(" ")
+    for node in nodes {
+        gaps.push((node - next).to_string());
+        next = node + 1;
+    }
+    gaps.join(" ")
 }
 
-/// The exponent of the least of a few starts. Of many, as in a nested formula, the least seldom matter.
-fn size(plan: &Plan, bounds: &dyn Bounds) -> i64 {
+/// The exponent of the least of a few starts. Of many, as in a nested formula, the least seldom
+/// matter, and this is that of the greatest in a sample.
+fn typical_exponent(plan: &Plan, bounds: &dyn Bounds) -> i64 {
     const FEW: usize = 256;
-    let open =
-        Vec::from_iter((0..plan.starts.len()).filter(|start| plan.plain_value(*start).is_none()));
-    let sample = open
-        .iter()
-        .step_by(open.len().div_ceil(FEW).max(1))
-        .map(|start| exponent(&bounds.at(*start).high));
-    if open.len() <= FEW { sample.min() } else { sample.max() }.unwrap_or(0)
+    let open: Vec<usize> = open_starts(plan).collect();
+    let sample = open.iter().step_by(open.len().div_ceil(FEW).max(1));
+    let exponents = sample.map(|start| exponent(&bounds.at(*start).high));
+    let typical = if open.len() <= FEW { exponents.min() } else { exponents.max() };
+    typical.unwrap_or(0)
 }

@@ -1,8 +1,9 @@
 //! Finds the evidence for a certificate.
 //!
-//! The verifier's own evaluation runs on an oracle that finds each piece of evidence as it is asked for, so the
-//! evidence is complete and in order. The costly rules are not run where their outcome can be foreseen. If the evidence
-//! is too coarse for the claim, all is done again with more precision.
+//! The verifier's own evaluation runs on an oracle that finds each piece of evidence as it is asked
+//! for, so the evidence is complete and in order. The costly rules are not run where their outcome
+//! can be foreseen. If the evidence is too coarse for the claim, all is done again on the next
+//! level, with more precision.
 
 mod duration;
 mod enclosure;
@@ -29,12 +30,15 @@ use crate::verifier::rule::{Checked, Rejection, Rule};
 use crate::verifier::term::Term;
 use crate::verifier::{Bounds, Oracle, Problem};
 use duration::Aim;
-use enclosure::Subject;
+use enclosure::{Outcome, Subject};
 
 /// Each level doubles the bits that are added to those of the answer.
 const LEVELS: u32 = 10;
-/// From this level on, a comparison that is open is tested for a tie, though the answer needed none.
+/// From this level on, a comparison that is open is tested for a tie, though the answer needed
+/// none.
 const SUSPICIOUS_LEVEL: u32 = 3;
+/// From this level on, every rule is run.
+const CAREFUL_LEVEL: u32 = 2;
 /// The time allowed where the user has set no limit.
 const ALLOWANCE: Duration = Duration::from_secs(600);
 
@@ -51,6 +55,16 @@ enum Ties {
     Certain,
 }
 
+/// What an attempt has taken on trust, in ascending order.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Foreseen {
+    Nothing,
+    /// The outcome of a rule that more digits would improve.
+    Replay,
+    /// The outcome of a rule on a guess, which only a new solution could improve.
+    Guess,
+}
+
 struct Prover<'a> {
     setting: Setting<'a>,
     /// The significant bits that the claim calls for.
@@ -64,9 +78,7 @@ struct Prover<'a> {
     durations: Vec<Open>,
     /// Whether the outcome of a costly rule may be foreseen.
     may_foresee: bool,
-    /// Whether one was; and whether that was of a guess, which only a new solution could improve.
-    has_foreseen: bool,
-    has_foreseen_guess: bool,
+    foreseen: Foreseen,
     /// What is known of the duration problem in hand.
     known: Option<Bounds>,
     /// Whether a duration was met that no rule encloses.
@@ -76,21 +88,18 @@ struct Prover<'a> {
 
 impl Oracle for Prover<'_> {
     fn encloses(&mut self, plan: &Arc<Plan>) -> Checked<Option<Bounds>> {
-        let index = self
-            .subjects
-            .iter()
-            .position(|subject| subject.plan == *plan)
-            .unwrap_or(self.subjects.len());
-        self.subjects.extend((index == self.subjects.len()).then(|| Subject::new(plan.clone())));
-        let Some(mut draft) =
-            self.subjects[index].draft(self.level, self.goal, self.setting.budget)?
-        else {
+        let Prover { level, goal, .. } = *self;
+        let budget = self.setting.budget;
+        let index = self.subject_of(plan);
+        let Some(mut draft) = self.subjects[index].draft(level, goal, budget)? else {
             self.evidence.plans.push(None);
             return Ok(None);
         };
-        let (bounds, is_foreseen) = draft.bounds(self.may_foresee, self.setting.budget)?;
-        self.has_foreseen |= is_foreseen;
-        self.has_foreseen_guess |= is_foreseen && !enclosure::is_timed(plan);
+        let Outcome { bounds, is_foreseen } = draft.outcome(self.may_foresee, budget)?;
+        if is_foreseen {
+            let kind = if enclosure::is_timed(plan) { Foreseen::Replay } else { Foreseen::Guess };
+            self.foreseen = self.foreseen.max(kind);
+        }
         self.evidence.plans.push(Some(Box::new(draft.evidence)));
         Ok(Some(bounds))
     }
@@ -104,9 +113,14 @@ impl Oracle for Prover<'_> {
             Ties::Certain if self.evidence.identities.is_empty() => true,
             _ => identity::is_zero(term, &mut self.solver, budget)?,
         };
+        if !holds {
+            self.evidence.identities.push(None);
+            return Ok(false);
+        }
         let likely = if goal.is_claimed { &self.denominator } else { Integer::ONE };
-        let evidence = holds.then(|| identity::find(term, goal, likely, budget)).transpose()?;
-        Ok(self.evidence.identities.push_mut(evidence.map(Box::new)).is_some())
+        let identity = identity::find(term, goal, likely, budget)?;
+        self.evidence.identities.push(Some(Box::new(identity)));
+        Ok(true)
     }
 
     fn resolves(&mut self, problem: &logic::duration::Problem) -> Checked<Option<Resolution>> {
@@ -124,38 +138,48 @@ impl Oracle for Prover<'_> {
 
     fn foresees(&mut self, width: &Rational) -> Option<Bounds> {
         let known = self.known.take()?;
-        self.has_foreseen = true;
+        self.foreseen = self.foreseen.max(Foreseen::Replay);
         Some(known.into_iter().map(|[low, high]| [low - width, high + width]).collect())
     }
 }
 
 impl Prover<'_> {
+    /// The place of the plan among the subjects, to which it is added if it is new.
+    fn subject_of(&mut self, plan: &Arc<Plan>) -> usize {
+        if let Some(index) = self.subjects.iter().position(|subject| subject.plan == *plan) {
+            return index;
+        }
+        self.subjects.push(Subject::new(plan.clone()));
+        self.subjects.len() - 1
+    }
+
     /// Tells whether every comparison was settled.
     fn attempt(&mut self, query: &Query, claim: &Claim) -> Checked<bool> {
         let Setting { chain, distribution, max_states, budget, .. } = self.setting;
         let precision = u64::from(self.goal) + (64 << self.level);
         self.evidence = Evidence { precision, ..Evidence::default() };
-        (self.has_foreseen, self.has_foreseen_guess) = (false, false);
+        self.foreseen = Foreseen::Nothing;
         Problem { chain, distribution, max_states, budget }.judge(query, claim, self, precision)
     }
 
     fn prove(mut self, query: &Query, claim: &Claim) -> Checked<Evidence> {
         loop {
             match self.attempt(query, claim) {
-                // The verifier's enclosures are narrower than those foreseen. If they settled more, it would go another way.
-                Ok(false) if self.has_foreseen => self.may_foresee = false,
+                // The verifier's enclosures are narrower than those foreseen. If they settled
+                // more, it would go another way.
+                Ok(false) if self.foreseen != Foreseen::Nothing => self.may_foresee = false,
                 Ok(_) => return Ok(self.evidence),
                 Err(Rejection::Broken(..)) if self.lacks_rule => {
                     return Err(Stop::unable(NO_RULE).into());
                 }
-                Err(Rejection::Broken(Rule::Claim, _)) if self.has_foreseen_guess => {
+                Err(Rejection::Broken(Rule::Claim, _)) if self.foreseen == Foreseen::Guess => {
                     self.may_foresee = false
                 }
-                Err(Rejection::Broken(Rule::Claim | Rule::Yardstick | Rule::Restarts, _))
+                Err(Rejection::Broken(Rule::Claim | Rule::Lyapunov | Rule::Restarts, _))
                     if self.level < LEVELS =>
                 {
                     self.level += 1;
-                    self.may_foresee &= self.level < 2;
+                    self.may_foresee &= self.level < CAREFUL_LEVEL;
                 }
                 Err(rejection) => return Err(rejection),
             }
@@ -166,19 +190,15 @@ impl Prover<'_> {
 /// A little more than the bits of the digits in the claim's bounds.
 fn goal(claim: &Claim) -> u32 {
     let digits = |bound: &String| {
-        bound
-            .trim_start_matches(['-', '0', '.'])
-            .bytes()
-            .take_while(|byte| *byte != b'e')
-            .filter(u8::is_ascii_digit)
-            .count()
+        let significant = bound.trim_start_matches(['-', '0', '.']).bytes();
+        significant.take_while(|byte| *byte != b'e').filter(u8::is_ascii_digit).count()
     };
-    [&claim.lower, &claim.upper].into_iter().flatten().map(digits).max().unwrap_or(0) as u32 * 10
-        / 3
-        + 2
+    let most = claim.lower.iter().chain(&claim.upper).map(digits).max().unwrap_or(0);
+    most as u32 * 10 / 3 + 2
 }
 
-/// Whether the query can meet only one comparison in a state: it is one operator with none inside, and at most one threshold.
+/// Whether the query can meet only one comparison in a state: it is one operator with none inside,
+/// and at most one threshold.
 fn is_flat(query: &Query) -> bool {
     let value = match query.formula.kind() {
         Kind::Within(value, bounds) if bounds.len() == 1 => value,
@@ -193,8 +213,8 @@ fn is_flat(query: &Query) -> bool {
     }
 }
 
-/// Evidence from which the verifier proves `claim`. `work` is what the claim was found from, and the
-/// chain of the setting must be the one that the verifier will build.
+/// Evidence from which the verifier proves `claim`. `work` is what the claim was found from, and
+/// the chain of the setting must be the one that the verifier will build.
 pub fn evidence(query: &Query, claim: &Claim, setting: Setting, work: Work) -> Checked<Evidence> {
     let budget = &match setting.refinement {
         Some(_) => setting.budget.within(ALLOWANCE),
@@ -218,8 +238,7 @@ pub fn evidence(query: &Query, claim: &Claim, setting: Setting, work: Work) -> C
         denominator: fraction.map_or(1.into(), |fraction| fraction.into_numer_denom().1),
         durations: work.durations,
         may_foresee: true,
-        has_foreseen: false,
-        has_foreseen_guess: false,
+        foreseen: Foreseen::Nothing,
         known: None,
         lacks_rule: false,
         evidence: Evidence::default(),

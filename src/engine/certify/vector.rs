@@ -5,14 +5,25 @@ use std::fmt::Write;
 use rayon::prelude::*;
 use rug::Float;
 
-use super::enclosure::exponent;
+use crate::basics::number::Real;
 use crate::engine::enclose::Guess;
+use crate::engine::interval::Interval;
 use crate::verifier::format::Vector;
 
 /// The entries that one thread takes at a time.
-const SHARE: usize = 4096;
+const ENTRIES_PER_TASK: usize = 4096;
 
-/// A guess, less its least entry if that is negative. Only a bias has one, and a constant does not change its drift.
+/// The least `e` with `|value| < 2^e`, or 0 for what has none.
+pub fn exponent(value: &Float) -> i64 {
+    value.get_exp().unwrap_or(0).into()
+}
+
+pub fn real_exponent(value: &Real) -> i64 {
+    exponent(&Interval::of_real(32, value).high)
+}
+
+/// A guess, less its least entry if that is negative. Only a bias has one, and a constant does not
+/// change its drift.
 pub struct Lifted<'a> {
     guess: &'a dyn Guess,
     least: Float,
@@ -22,23 +33,7 @@ pub struct Lifted<'a> {
 
 impl<'a> Lifted<'a> {
     pub fn new(guess: &'a dyn Guess) -> Lifted<'a> {
-        let (least, most) = match guess.doubles() {
-            Some(entries) => [f64::min, f64::max]
-                .map(|end| Float::with_val(53, entries.iter().copied().fold(0.0, end)))
-                .into(),
-            None => {
-                let entries = (0..guess.size())
-                    .into_par_iter()
-                    .with_min_len(SHARE)
-                    .map(|index| guess.entry(index));
-                let hull = |(a, b): (Float, Float), (c, d)| {
-                    (if c < a { c } else { a }, if d > b { d } else { b })
-                };
-                entries
-                    .map(|entry| (entry.clone(), entry))
-                    .reduce(|| (Float::new(1), Float::new(1)), hull)
-            }
-        };
+        let [least, most] = span_with_zero(guess);
         Lifted { guess, exponent: exponent(&Float::with_val(32, &most - &least)), least }
     }
 
@@ -46,27 +41,48 @@ impl<'a> Lifted<'a> {
     pub fn written(&self, digits: i64, bits: i64) -> Vector {
         let places = digits - self.exponent;
         let shift = if self.guess.size() == 0 { 0 } else { (bits - places).max(0) as u64 };
-        if let Some(doubles) = self.guess.doubles().filter(|_| digits < 63 && places.abs() < 1000) {
-            let (scale, mut entries) = (2f64.powi(places as i32), String::new());
-            let whole = |value: f64| (value * scale) as i64;
-            let least = whole(self.least.to_f64());
+        let fits_machine_numbers = digits < 63 && places.abs() < 1000;
+        let entries = match self.guess.doubles() {
+            Some(doubles) if fits_machine_numbers => self.short_entries(doubles, places),
+            _ => self.long_entries(places),
+        };
+        Vector { shift, entries }
+    }
+
+    fn short_entries(&self, doubles: &[f64], places: i64) -> String {
+        let scale = 2f64.powi(places as i32);
+        let whole = |value: f64| (value * scale) as i64;
+        let least = whole(self.least.to_f64());
+        let mut entries = String::new();
+        for value in doubles {
             // Writing to a string cannot fail.
-            doubles
-                .iter()
-                .try_for_each(|value| write!(entries, "{:x} ", whole(*value) - least))
-                .unwrap_or_default();
-            return Vector { shift, entries };
+            let _ = write!(entries, "{:x} ", whole(*value) - least);
         }
+        entries
+    }
+
+    fn long_entries(&self, places: i64) -> String {
         let whole = |value: Float| (value << places as i32).to_integer().unwrap_or_default();
         let least = whole(self.least.clone());
         let entry = |index: usize| format!("{:x} ", whole(self.guess.entry(index)) - &least);
-        Vector {
-            shift,
-            entries: (0..self.guess.size())
-                .into_par_iter()
-                .with_min_len(SHARE)
-                .map(entry)
-                .collect(),
-        }
+        (0..self.guess.size()).into_par_iter().with_min_len(ENTRIES_PER_TASK).map(entry).collect()
     }
+}
+
+/// The least and the greatest of the entries and 0.
+fn span_with_zero(guess: &dyn Guess) -> [Float; 2] {
+    if let Some(doubles) = guess.doubles() {
+        let least = doubles.iter().copied().fold(0.0, f64::min);
+        let most = doubles.iter().copied().fold(0.0, f64::max);
+        return [Float::with_val(53, least), Float::with_val(53, most)];
+    }
+    let point = |index| {
+        let entry = guess.entry(index);
+        [entry.clone(), entry]
+    };
+    let hull = |[a, b]: [Float; 2], [c, d]: [Float; 2]| {
+        [if c < a { c } else { a }, if d > b { d } else { b }]
+    };
+    let indices = (0..guess.size()).into_par_iter().with_min_len(ENTRIES_PER_TASK);
+    indices.map(point).reduce(|| [Float::new(1), Float::new(1)], hull)
 }

@@ -1,4 +1,5 @@
-//! The rules for unbounded phases and for long-run averages. Each looks at every edge once for each vector.
+//! The rules for unbounded phases and for long-run averages. Each looks at every edge once for each
+//! vector.
 
 use malachite::base::num::arithmetic::traits::{
     AddMulAssign, DivRound, SaturatingSub, UnsignedAbs,
@@ -7,22 +8,29 @@ use malachite::base::rounding_modes::RoundingMode::Ceiling;
 use malachite::{Integer, Natural};
 use rayon::prelude::*;
 
-use super::{Band, Exits, Grid};
+use super::{Enclosure, Exits, Grid};
 use crate::basics::graph::Graph;
-use crate::front::plan::{Phase, Recurrent, Target};
+use crate::basics::number::Weights;
+use crate::front::plan::{Bscc, Phase, Target};
 use crate::verifier::format::Vector;
-use crate::verifier::number::{all_below, greatest, power_of_two, weights_below};
+use crate::verifier::number::{
+    CONVERSION, FLOOR, all_below, greatest, power_of_two, units, weights_below,
+};
 use crate::verifier::rule::{Checked, Rule};
 
-/// The rate at which a vector changes on average: at node `i`, the sum over its edges of `rate * (x_target - x_i)`.
+/// The least number of rows that one thread takes at a time.
+const ROWS_PER_TASK: usize = 1024;
+
+/// The rate at which a vector `x` changes on average: at node `i`, the sum over its edges of
+/// `rate * (x_target - x_i)`. It is counted in units squared.
 struct Drift<'a> {
     graph: &'a Graph,
-    /// Each at most 2 units short.
+    /// Each less than [`CONVERSION`] units short.
     rates: &'a [Natural],
     values: &'a [Natural],
     exits: &'a Exits,
     /// The most that the rounding of one rate can change its term.
-    error: Natural,
+    edge_error: Natural,
 }
 
 impl<'a> Drift<'a> {
@@ -32,90 +40,99 @@ impl<'a> Drift<'a> {
         values: &'a [Natural],
         exits: &'a Exits,
     ) -> Drift<'a> {
-        Drift { graph, rates, values, exits, error: greatest(values).max(exits.greatest()) << 1u8 }
+        let greatest_difference = greatest(values).max(exits.greatest());
+        Drift { graph, rates, values, exits, edge_error: greatest_difference * units(CONVERSION) }
     }
 
-    /// Bounds below and above `earning` plus the drift, in units squared. The earning may be 2 of those short.
+    /// Bounds below and above the drift plus an earning, which comes from [`earnings`].
     fn at(&self, node: usize, earning: &Natural) -> [Integer; 2] {
-        let (row, mut gain, mut exit_rate) =
-            (self.graph.row(node as u32), earning.clone(), Natural::default());
+        let row = self.graph.row(node as u32);
+        let mut gain = earning.clone();
+        let mut exit_rate = units(0);
         for edge in row {
             let rate = &self.rates[edge.rate as usize];
             gain.add_mul_assign(rate, self.exits.value(Target::unpack(edge.target), self.values));
             exit_rate += rate;
         }
         let drift = Integer::from(gain) - Integer::from(exit_rate * &self.values[node]);
-        let error = Integer::from(&self.error * Natural::from(row.len()));
-        [&drift - &error, drift + error + Integer::from(2)]
+        let rates_error = Integer::from(&self.edge_error * Natural::from(row.len()));
+        let earning_error = Integer::from(CONVERSION);
+        [&drift - &rates_error, drift + rates_error + earning_error]
     }
 }
 
-/// **Yardstick.** Encloses the values of the `wanted` nodes of an unbounded phase, given a guess `x` and a yardstick `y`.
+/// The earning of each node in units squared, as a drift is counted.
+fn earnings(grid: Grid, earning: Option<&Weights>, size: usize) -> Checked<Vec<Natural>> {
+    weights_below(earning, &power_of_two(2 * grid.bits as i64), size)
+}
+
+/// **Lyapunov.** Encloses the values of the `wanted` nodes of an unbounded phase, given a guess `x`
+/// and a Lyapunov vector `y`.
 ///
-/// If `y >= 0` has a negative drift everywhere, and `|earning + drift of x| <= -c * drift of y`, then the solution is
-/// within `c * y` of `x`.
+/// The residual of `x` is the earning plus its drift. If `y >= 0` has a negative drift everywhere,
+/// and `|residual| <= -c * drift of y`, then the solution is within `c * y` of `x`.
 pub fn unbounded(
     grid: Grid,
     phase: &Phase,
     exits: &Exits,
-    [x, y]: [&Vector; 2],
+    guess: &Vector,
+    lyapunov: &Vector,
     wanted: &[u32],
-) -> Checked<Band> {
-    let (size, rates) = (phase.graph.len(), all_below(&grid.plan.rates, &grid.scale())?);
-    let nothing = Exits { ports: vec![Natural::default(); exits.ports.len()], ..Exits::default() };
-    let earnings =
-        weights_below(phase.earning.as_ref(), &power_of_two(2 * grid.bits as i64), size)?;
-    let (x, y) = (x.read(size)?, y.read(size)?);
-    let (residual, fall) = (
-        Drift::new(&phase.graph, &rates, &x, exits),
-        Drift::new(&phase.graph, &rates, &y, &nothing),
-    );
-    let reach = greatest(&y);
-    let error = |node: usize| {
+) -> Checked<Enclosure> {
+    let size = phase.graph.len();
+    let rates = all_below(&grid.plan.rates, &grid.scale())?;
+    let earnings = earnings(grid, phase.earning.as_ref(), size)?;
+    let guess = guess.read(size)?;
+    let lyapunov = lyapunov.read(size)?;
+    let worthless = Exits { ports: vec![units(0); exits.ports.len()], ..Exits::default() };
+    let guess_drift = Drift::new(&phase.graph, &rates, &guess, exits);
+    let lyapunov_drift = Drift::new(&phase.graph, &rates, &lyapunov, &worthless);
+
+    // The least `c` that serves at a node, times the greatest entry of `y`.
+    let height = greatest(&lyapunov);
+    let error_at = |node: usize| {
         grid.budget.check()?;
-        let [_, most] = fall.at(node, &nothing.reject);
-        Rule::Yardstick
-            .require(most < 0, || format!("the yardstick does not fall at node {node}"))?;
-        let [low, high] = residual.at(node, &earnings[node]).map(UnsignedAbs::unsigned_abs);
-        Ok((low.max(high) * &reach).div_round(most.unsigned_abs(), Ceiling).0)
+        let [_, drift] = lyapunov_drift.at(node, &units(0));
+        Rule::Lyapunov
+            .require(drift < 0, || format!("the Lyapunov vector does not fall at node {node}"))?;
+        let [low, high] = guess_drift.at(node, &earnings[node]);
+        let residual = low.unsigned_abs().max(high.unsigned_abs());
+        Ok((residual * &height).div_round(drift.unsigned_abs(), Ceiling).0)
     };
-    let errors =
-        (0..size).into_par_iter().with_min_len(1024).map(error).collect::<Checked<Vec<_>>>()?;
-    let error = greatest(&errors);
-    Ok(Band {
-        lows: wanted.iter().map(|node| (&x[*node as usize]).saturating_sub(&error)).collect(),
-        width: error << 1u8,
+    let nodes = (0..size).into_par_iter().with_min_len(ROWS_PER_TASK);
+    let error = greatest(&nodes.map(error_at).collect::<Checked<Vec<_>>>()?);
+    Ok(Enclosure {
+        lows: wanted.iter().map(|node| (&guess[*node as usize]).saturating_sub(&error)).collect(),
+        width: &error + &error,
     })
 }
 
-/// **Bias.** Encloses the long-run average of each class, given any vector `h` on its nodes.
+/// Encloses the long-run average of each BSCC, given a bias for each.
+pub fn averages(grid: Grid, bsccs: &[Bscc], biases: &[Vector]) -> Checked<Vec<[Natural; 2]>> {
+    Rule::Bias.require(biases.len() == bsccs.len(), || "each BSCC needs one bias")?;
+    if bsccs.is_empty() {
+        return Ok(Vec::new());
+    }
+    let rates = all_below(&grid.plan.rates, &grid.scale())?;
+    bsccs.iter().zip(biases).map(|(bscc, bias)| average(grid, &rates, bscc, bias)).collect()
+}
+
+/// **Bias.** Encloses the long-run average of a BSCC, given any vector `h` on its nodes.
 ///
-/// The drift of `h` has the long-run average 0, so that of the earning is a mean of the entries of their sum.
-pub fn averages(
-    grid: Grid,
-    classes: &[Recurrent],
-    biases: &[Vector],
-) -> Checked<Vec<[Natural; 2]>> {
-    Rule::Bias.require(biases.len() == classes.len(), || "each recurrent class needs one bias")?;
-    let rates = all_below(if classes.is_empty() { &[] } else { &grid.plan.rates }, &grid.scale())?;
-    let average = |(class, bias): (&Recurrent, &Vector)| {
-        let (size, nothing) = (class.graph.len(), Exits::default());
-        let earnings =
-            weights_below(Some(&class.earning), &power_of_two(2 * grid.bits as i64), size)?;
-        let bias = bias.read(size)?;
-        let drift = Drift::new(&class.graph, &rates, &bias, &nothing);
-        let entry = |node: usize| grid.budget.check().map(|()| drift.at(node, &earnings[node]));
-        let hull = |[a, b]: [Integer; 2], [c, d]: [Integer; 2]| Ok([a.min(c), b.max(d)]);
-        let ends = (0..size)
-            .into_par_iter()
-            .with_min_len(1024)
-            .map(entry)
-            .try_reduce_with(hull)
-            .transpose()?;
-        let [low, high] = ends
-            .unwrap_or_default()
-            .map(|end| Natural::try_from(end).unwrap_or_default() >> grid.bits);
-        Ok([low, high + Natural::from(1u8)])
-    };
-    classes.iter().zip(biases).map(average).collect()
+/// The drift of `h` has the mean 0 in the steady state, so the long-run average is a mean of the
+/// entries of `earning + drift of h`.
+fn average(grid: Grid, rates: &[Natural], bscc: &Bscc, bias: &Vector) -> Checked<[Natural; 2]> {
+    let size = bscc.graph.len();
+    let earnings = earnings(grid, Some(&bscc.earning), size)?;
+    let bias = bias.read(size)?;
+    let no_exits = Exits::default();
+    let drift = Drift::new(&bscc.graph, rates, &bias, &no_exits);
+
+    let entry = |node: usize| grid.budget.check().map(|()| drift.at(node, &earnings[node]));
+    let hull = |[a, b]: [Integer; 2], [c, d]: [Integer; 2]| Ok([a.min(c), b.max(d)]);
+    let nodes = (0..size).into_par_iter().with_min_len(ROWS_PER_TASK);
+    let [low, high] = nodes.map(entry).try_reduce_with(hull).transpose()?.unwrap_or_default();
+    // No earning is negative, so neither is the average.
+    let in_units = |end: Integer| Natural::try_from(end).unwrap_or_default() >> grid.bits;
+    Ok([in_units(low), in_units(high) + units(FLOOR)])
 }

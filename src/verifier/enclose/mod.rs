@@ -1,27 +1,29 @@
 //! The rules that enclose the values of a plan, in natural numbers that count units of `2^-bits`.
+//!
+//! "Enclosures" in proofs/certificates.md proves each rule, and derives each named constant.
 
 mod extrapolation;
 mod linear;
-pub mod near;
 pub mod poisson;
 pub mod replay;
 mod squaring;
 pub mod strides;
+pub mod timed;
+pub mod truncation;
+pub mod word;
 
 use malachite::base::num::arithmetic::traits::{AbsDiff, DivRound, SaturatingSub};
 use malachite::base::rounding_modes::RoundingMode::Ceiling;
 use malachite::{Natural, Rational};
 
 use super::Bounds;
-use super::format::{PlanEvidence, Stepping, Vector};
-use super::number::{admitted, greatest, power_of_two, reserve, weights_below};
+use super::format::{PlanEvidence, Vector};
+use super::number::{CONVERSION, admitted, greatest, power_of_two, reserve, units, weights_below};
 use super::rule::{Checked, Rule};
 use crate::basics::budget::Budget;
-use crate::basics::number::Real;
-use crate::front::plan::{Phase, Plan, Ports, Target};
-use near::Near;
-use replay::Replay;
-use strides::Strides;
+use crate::front::plan::{Plan, Ports, Target};
+use timed::{Ends, TimedPhase};
+use truncation::Truncation;
 
 /// A plan, and the unit in which its values are counted.
 #[derive(Clone, Copy)]
@@ -33,9 +35,19 @@ pub struct Grid<'a> {
 
 /// Each value lies between its entry of `lows` and that plus `width`.
 #[derive(Default)]
-pub struct Band {
+pub struct Enclosure {
     lows: Vec<Natural>,
     width: Natural,
+}
+
+impl Enclosure {
+    /// The farthest that any of the first values can be from its guess.
+    fn distance(&self, guesses: &[Natural]) -> Natural {
+        let farthest = |(low, guess): (&Natural, &Natural)| {
+            low.abs_diff(guess).max((low + &self.width).abs_diff(guess))
+        };
+        self.lows.iter().zip(guesses).map(farthest).max().unwrap_or_default()
+    }
 }
 
 /// What the ends of a run are taken to be worth.
@@ -43,10 +55,12 @@ pub struct Band {
 pub struct Exits {
     ports: Vec<Natural>,
     accept: Natural,
+    /// Always 0. It is here to be referred to.
     reject: Natural,
 }
 
 impl Exits {
+    /// The value of a target, where the nodes are worth `nodes`.
     fn value<'a>(&'a self, target: Target, nodes: &'a [Natural]) -> &'a Natural {
         match target {
             Target::Node(node) => &nodes[node as usize],
@@ -61,153 +75,107 @@ impl Exits {
     }
 }
 
-impl Band {
-    /// The farthest that any value can be from its guess.
-    fn distance(&self, guesses: &[Natural]) -> Natural {
-        let farthest = |(low, guess): (&Natural, &Natural)| {
-            low.abs_diff(guess).max((low + &self.width).abs_diff(guess))
-        };
-        self.lows.iter().zip(guesses).map(farthest).max().unwrap_or_default()
-    }
-}
-
 /// Encloses the value of each start.
 ///
-/// The phases are evaluated as if each port were worth its guess. A run ends at no more than one port, so the starts
-/// are then off by no more than the guesses are.
+/// The phases are evaluated as if each port were worth its guess. A run ends at no more than one
+/// port, so the starts are then off by no more than the guesses are.
 pub fn enclose(plan: &Plan, evidence: &PlanEvidence, budget: &Budget) -> Checked<Bounds> {
     let grid = Grid { plan, bits: admitted(evidence.bits)?, budget };
     reserve(plan.size() + plan.starts.len(), 2 * grid.bits)?;
-    let (restarts, classes) = match &plan.ports {
+    let (restarts, bsccs) = match &plan.ports {
         Ports::None => (&[][..], &[][..]),
         Ports::Restarts(nodes) => (&nodes[..], &[][..]),
-        Ports::Averages(classes) => (&[][..], &classes[..]),
+        Ports::Averages(bsccs) => (&[][..], &bsccs[..]),
     };
-    let exits = Exits {
-        ports: evidence.ports.read(restarts.len() + classes.len())?,
-        accept: grid.one(),
-        ..Exits::default()
-    };
-    let starts = plan
-        .starts
-        .iter()
-        .filter_map(|start| if let Target::Node(node) = start { Some(*node) } else { None });
-    let watched: Vec<u32> = restarts.iter().copied().chain(starts).collect();
-    let mut band = grid.pass(evidence, &exits, &evidence.solution, &watched)?;
-    let mut lows = band.lows.split_off(restarts.len()).into_iter();
+    let guesses = evidence.ports.read(restarts.len() + bsccs.len())?;
+    let exits = Exits { ports: guesses, accept: grid.one(), ..Exits::default() };
 
-    let averages = linear::averages(grid, classes, &evidence.biases)?;
-    let error = if restarts.is_empty() {
-        let ends = averages
-            .iter()
-            .zip(&exits.ports)
-            .flat_map(|(ends, guess)| ends.iter().map(move |end| end.abs_diff(guess)));
-        ends.max().unwrap_or_default()
-    } else {
-        grid.restarts(evidence, restarts, band.distance(&exits.ports))?
-    };
-    let bounds = |start: &Target| match start {
-        Target::Port(port) if restarts.is_empty() => averages[*port as usize].clone(),
-        Target::Node(_) | Target::Port(_) => {
-            let low = if let Target::Port(port) = start {
-                Some(exits.ports[*port as usize].clone())
-            } else {
-                lows.next()
-            };
-            let low = low.unwrap_or_default();
-            [(&low).saturating_sub(&error), low + &band.width + &error]
+    // The restarts come first, then the starts that are nodes.
+    let mut wanted = restarts.to_vec();
+    for start in &plan.starts {
+        if let Target::Node(node) = start {
+            wanted.push(*node);
         }
-        end => [0; 2].map(|_| exits.value(*end, &[]).clone()),
+    }
+    let values = grid.pass(evidence, &exits, &evidence.solution, &wanted)?;
+
+    let averages = linear::averages(grid, bsccs, &evidence.biases)?;
+    let port_error = if restarts.is_empty() {
+        distance_to_averages(&exits.ports, &averages)
+    } else {
+        grid.restarts(evidence, restarts, values.distance(&exits.ports))?
     };
-    Ok(plan
-        .starts
-        .iter()
-        .map(bounds)
-        .map(|ends| ends.map(|end| Rational::from(end) >> grid.bits))
-        .collect())
+    let widened =
+        |low: &Natural| [low.saturating_sub(&port_error), low + &values.width + &port_error];
+
+    let mut next_node = restarts.len();
+    let mut bounds = Vec::with_capacity(plan.starts.len());
+    for start in &plan.starts {
+        let ends = match *start {
+            Target::Node(_) => {
+                next_node += 1;
+                widened(&values.lows[next_node - 1])
+            }
+            Target::Port(port) if restarts.is_empty() => averages[port as usize].clone(),
+            Target::Port(port) => widened(&exits.ports[port as usize]),
+            Target::Accept => [grid.one(), grid.one()],
+            Target::Reject => [units(0), units(0)],
+        };
+        bounds.push(ends.map(|end| Rational::from(end) >> grid.bits));
+    }
+    Ok(bounds)
+}
+
+/// The farthest that any long-run average can be from its guess.
+fn distance_to_averages(guesses: &[Natural], averages: &[[Natural; 2]]) -> Natural {
+    let farthest = |(guess, [low, high]): (&Natural, &[Natural; 2])| {
+        low.abs_diff(guess).max(high.abs_diff(guess))
+    };
+    guesses.iter().zip(averages).map(farthest).max().unwrap_or_default()
 }
 
 impl Grid<'_> {
     pub fn one(&self) -> Natural {
-        Natural::from(1u8) << self.bits
+        units(1) << self.bits
     }
 
-    /// Turns a number into units.
+    /// The factor that turns a number into units.
     pub fn scale(&self) -> Rational {
         power_of_two(self.bits as i64)
     }
 
-    /// Encloses the values of some nodes of the first phase, from the last phase backwards.
-    ///
-    /// A phase takes means of the values at its end, so it hands on their uncertainty without enlarging it.
+    /// Encloses the values of the `wanted` nodes of the first phase, from the last phase backwards.
+    /// `solution` is the guess for the unbounded phase with these `exits`.
     fn pass(
         self,
         evidence: &PlanEvidence,
         exits: &Exits,
         solution: &Vector,
-        watched: &[u32],
-    ) -> Checked<Band> {
-        let mut later = Band::default();
+        wanted: &[u32],
+    ) -> Checked<Enclosure> {
+        let mut later = Enclosure::default();
         for (index, phase) in self.plan.phases.iter().enumerate().rev() {
-            let size = phase.graph.len();
-            let wanted = if index == 0 { watched.to_vec() } else { (0..size as u32).collect() };
-            let Some(duration) = &phase.duration else {
-                later = linear::unbounded(
-                    self,
-                    phase,
-                    exits,
-                    [solution, &evidence.yardstick],
-                    &wanted,
-                )?;
-                continue;
+            let nodes = if index == 0 { wanted.to_vec() } else { all_nodes(phase.graph.len()) };
+            later = match TimedPhase::new(self, phase) {
+                Some(timed) => step_back(&timed, index, evidence, exits, later, &nodes)?,
+                None => {
+                    linear::unbounded(self, phase, exits, solution, &evidence.lyapunov, &nodes)?
+                }
             };
-            let stepping = evidence
-                .timed
-                .get(index)
-                .ok_or_else(|| Rule::Format.broken("a timed phase has no entry"))?;
-            let mut last = weights_below(phase.payoff.as_ref(), &self.scale(), size)?;
-            last.iter_mut()
-                .zip(&phase.onward)
-                .for_each(|(last, next)| *last += exits.value(*next, &later.lows));
-            let band = match evidence.near.as_ref().filter(|_| index == 0) {
-                Some(gaps) => Near::new(phase, gaps)?.run(
-                    self,
-                    (duration, *stepping),
-                    (last, exits),
-                    &wanted,
-                )?,
-                None => self.timed(phase, (duration, *stepping), (last, exits), &wanted)?,
-            };
-            later = Band { width: band.width + later.width + Natural::from(2u8), ..band };
         }
         Ok(later)
     }
 
-    /// Encloses the values of the `wanted` nodes of a timed phase, given those at its end and at its exits.
-    fn timed(
-        self,
-        phase: &Phase,
-        (duration, stepping): (&Real, Stepping),
-        (last, exits): (Vec<Natural>, &Exits),
-        wanted: &[u32],
-    ) -> Checked<Band> {
-        let ceiling = greatest(&last).max(exits.greatest());
-        if stepping.strides > 0 {
-            let strides = Strides::new(self, phase, duration, ceiling, stepping)?;
-            Ok(Band { lows: strides.run(last, exits, wanted)?, width: strides.width })
-        } else if stepping.squarings == 0 {
-            let replay = Replay::new(self, phase, duration, ceiling, stepping)?;
-            Ok(Band { lows: replay.run(&last, Some(exits), wanted)?, width: replay.width })
-        } else {
-            squaring::squaring(self, phase, duration, stepping, (&last, exits), wanted)
-        }
-    }
-
-    /// **Restarts.** Bounds the error of guesses that one round moves by at most `defect`.
+    /// **Restarts.** Bounds the error of guesses that one round moves by at most `residual`.
     ///
-    /// A round maps the ports `x` to `Tx + c` with `T >= 0`. If `z - Tz >= m > 0`, then `x` plus or minus
-    /// `z * defect / m` is mapped inward, so the fixed point lies between the two.
-    fn restarts(self, evidence: &PlanEvidence, nodes: &[u32], defect: Natural) -> Checked<Natural> {
+    /// A round maps the ports `x` to `Tx + c` with `T >= 0`. If `z - Tz >= m > 0`, then `x` plus or
+    /// minus `z * residual / m` is mapped inward, so the fixed point lies between the two.
+    fn restarts(
+        self,
+        evidence: &PlanEvidence,
+        nodes: &[u32],
+        residual: Natural,
+    ) -> Checked<Natural> {
         let rounds = Exits { ports: evidence.rounds.read(nodes.len())?, ..Exits::default() };
         let image = self.pass(evidence, &rounds, &evidence.rounds_solution, nodes)?;
         let fall = |(z, low): (&Natural, &Natural)| z.saturating_sub(low + &image.width);
@@ -216,6 +184,45 @@ impl Grid<'_> {
             margin > 0,
             || "the number of rounds does not fall from one restart to the next",
         )?;
-        Ok((defect * rounds.greatest()).div_round(margin, Ceiling).0)
+        Ok((residual * rounds.greatest()).div_round(margin, Ceiling).0)
     }
+}
+
+/// Encloses the `wanted` nodes of timed phase number `index`, given the `later` phase's values.
+///
+/// A phase takes means of the values at its end, so it hands on their width without enlarging it.
+fn step_back(
+    timed: &TimedPhase,
+    index: usize,
+    evidence: &PlanEvidence,
+    exits: &Exits,
+    later: Enclosure,
+    wanted: &[u32],
+) -> Checked<Enclosure> {
+    let Some(stepping) = evidence.timed.get(index) else {
+        return Err(Rule::Format.broken("a timed phase has no entry"));
+    };
+    let phase = timed.phase;
+    let mut last = weights_below(phase.payoff.as_ref(), &timed.grid.scale(), phase.graph.len())?;
+    for (value, next) in last.iter_mut().zip(&phase.onward) {
+        *value += exits.value(*next, &later.lows);
+    }
+    let ends = Ends { last: &last, exits };
+    let own = match &evidence.kept {
+        Some(kept) if index == 0 => {
+            Truncation::new(phase, kept)?.enclose(timed, stepping, ends, wanted)?
+        }
+        _ => timed.enclose(stepping, ends, wanted)?,
+    };
+    let payoff_loss = units(CONVERSION);
+    Ok(Enclosure { lows: own.lows, width: own.width + later.width + payoff_loss })
+}
+
+fn all_nodes(size: usize) -> Vec<u32> {
+    (0..size as u32).collect()
+}
+
+/// The entries of the `wanted` nodes.
+fn select(values: &[Natural], wanted: &[u32]) -> Vec<Natural> {
+    wanted.iter().map(|node| values[*node as usize].clone()).collect()
 }

@@ -4,7 +4,7 @@ use malachite::Natural;
 use malachite::base::num::logic::traits::SignificantBits;
 
 use crate::basics::budget::Budget;
-use crate::verifier::number::reserve;
+use crate::verifier::number::{reserve, units};
 use crate::verifier::rule::Checked;
 
 /// Lower bounds on `2^digits * P(N = first + k)`. All others count as 0.
@@ -16,46 +16,69 @@ pub struct Poisson {
 impl Poisson {
     /// For a whole, positive `mean` below `2^62`.
     ///
-    /// The terms are taken relative to that at the mean, and outwards until they round to 0. The ratios are at most 1,
-    /// so each step loses less than a unit. With `n` one past the last term, rounding has lost at most `n^2` units in
-    /// all, and so have the two tails, which are geometric and start below `n` units.
+    /// The terms are taken relative to that at the mean, and outwards until they round to 0. Each
+    /// is a lower bound, so dividing it by an upper bound on their true total gives a lower bound.
     pub fn new(mean: u64, digits: u64, budget: &Budget) -> Checked<Poisson> {
-        let bits = digits + 2 * (2 * mean + 8 * digits).significant_bits() + 8;
-        reserve(
-            4 * ((u128::from(mean) * u128::from(bits)).isqrt() as usize + bits as usize / 8),
-            bits,
-        )?;
-        let outwards = |ratios: &mut dyn Iterator<Item = (u64, u64)>| {
-            let mut terms = vec![Natural::from(1u8) << bits];
-            while let Some((term, (above, below))) =
-                terms.last().filter(|term| **term > 0).zip(ratios.next())
-            {
-                budget.check()?;
-                terms.push(term * Natural::from(above) / Natural::from(below));
-            }
-            Checked::Ok(terms)
-        };
-        let left = outwards(&mut (1..=mean).rev().map(|k| (k, mean)))?;
-        let right = outwards(&mut (mean + 1..).map(|k| (mean, k)))?;
-        let (first, end) = (mean + 1 - left.len() as u64, Natural::from(mean + right.len() as u64));
+        // Any number of bits is sound. These make what the total is raised by negligible.
+        let likely_end = 2 * mean + 8 * digits;
+        let bits = digits + 2 * likely_end.significant_bits() + 8;
+        let likely_count =
+            4 * ((u128::from(mean) * u128::from(bits)).isqrt() as usize + bits as usize / 8);
+        reserve(likely_count, bits)?;
+
+        let left = falling_terms(bits, (1..=mean).rev().map(|k| (k, mean)), budget)?;
+        let right = falling_terms(bits, (mean + 1..).map(|k| (mean, k)), budget)?;
         let terms = left.iter().rev().chain(&right[1..]);
-        let total = terms.clone().sum::<Natural>() + ((&end * &end) << 1u8);
-        let weights = terms.map(|term| budget.check().map(|()| (term << digits) / &total));
-        let mut weights = weights.collect::<Result<Vec<Natural>, _>>()?;
-        let zeros = weights.iter().take_while(|weight| **weight == 0).count();
-        weights.retain(|weight| *weight > 0);
-        Ok(Poisson { first: first + zeros as u64, weights })
+
+        // A term `j` places from the mean is short by less than `j` units. The two tails are below
+        // geometric series that start at less than `end` units.
+        let end = Natural::from(mean + right.len() as u64);
+        let lost_by_rounding = &end * &end;
+        let lost_in_tails = &end * &end;
+        let total = terms.clone().sum::<Natural>() + lost_by_rounding + lost_in_tails;
+
+        let mut first = mean + 1 - left.len() as u64;
+        let mut weights = Vec::new();
+        for term in terms {
+            budget.check()?;
+            let weight = (term << digits) / &total;
+            // The terms rise and then fall, so zeros are only at the two ends.
+            if weight > 0 {
+                weights.push(weight);
+            } else if weights.is_empty() {
+                first += 1;
+            }
+        }
+        Ok(Poisson { first, weights })
     }
 
     pub fn weight(&self, step: u64) -> Natural {
-        step.checked_sub(self.first)
-            .and_then(|at| self.weights.get(at as usize))
-            .cloned()
-            .unwrap_or_default()
+        let weight = step.checked_sub(self.first).and_then(|at| self.weights.get(at as usize));
+        weight.cloned().unwrap_or_default()
     }
 
     /// One past the last step that has weight.
     pub fn end(&self) -> u64 {
         self.first + self.weights.len() as u64
     }
+}
+
+/// `2^bits`, multiplied by one ratio after the other and rounded down, up to the first 0. A ratio
+/// is a numerator and a denominator, and at most 1.
+fn falling_terms(
+    bits: u64,
+    ratios: impl Iterator<Item = (u64, u64)>,
+    budget: &Budget,
+) -> Checked<Vec<Natural>> {
+    let mut term = units(1) << bits;
+    let mut terms = vec![term.clone()];
+    for (numerator, denominator) in ratios {
+        budget.check()?;
+        term = term * Natural::from(numerator) / Natural::from(denominator);
+        terms.push(term.clone());
+        if term == 0 {
+            break;
+        }
+    }
+    Ok(terms)
 }

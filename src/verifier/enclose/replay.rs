@@ -1,6 +1,6 @@
-//! The rule for timed phases: uniformization, replayed in integers that are only ever rounded down.
+//! The plain rule for timed phases: uniformization, in integers that are only ever rounded down.
 
-use malachite::base::num::arithmetic::traits::{AddMulAssign, CheckedSub};
+use malachite::base::num::arithmetic::traits::CheckedSub;
 use malachite::base::num::conversion::traits::SaturatingFrom;
 use malachite::base::num::logic::traits::SignificantBits;
 use malachite::{Natural, Rational};
@@ -8,101 +8,85 @@ use rayon::prelude::*;
 
 use super::extrapolation::Extrapolation;
 use super::poisson::Poisson;
-use super::{Exits, Grid};
+use super::timed::{Ends, TimedPhase};
+use super::word::PRODUCT;
+pub use super::word::{ONE_WORD, TWO_WORDS, Word};
+use super::{Enclosure, Exits, Grid};
 use crate::basics::graph::{Edge, Graph};
 use crate::basics::number::{Real, Weights};
 use crate::front::plan::{Phase, Target};
 use crate::verifier::format::Stepping;
 use crate::verifier::number::{
-    admitted, all_below, greatest, power_of_two, reserve, weights_below,
+    CONVERSION, FLOOR, admitted, all_below, greatest, power_of_two, reserve, units, weights_below,
 };
 use crate::verifier::rule::{Checked, Rule};
 
-/// The digits that one machine word holds, and those that two do.
-pub const ONE_WORD: u64 = 63;
-pub const TWO_WORDS: u64 = 124;
+const MOST_STEPS: u64 = 1 << 40;
+/// The rows that one thread takes at a time.
+const ROWS_PER_TASK: usize = 2048;
+/// An early end is first tried after so many steps, and then no more often than that.
+const FIRST_TRIAL: u64 = 64;
 
-/// A number from 0 to 1, in units of `2^-digits`.
-pub trait Word: Clone + Default + Send + Sync + Into<Natural> {
-    fn of(value: &Natural) -> Self;
-
-    /// `start` plus the sum of the products, which must not pass 1. Loses less than 2 units for each product.
-    fn dot<'a>(
-        start: &Self,
-        pairs: impl Iterator<Item = (&'a Self, &'a Self)>,
-        digits: u64,
-    ) -> Self
-    where
-        Self: 'a;
+/// The units that one step can lose, where no node has more than `degree` edges.
+pub fn step_loss(degree: u64) -> u64 {
+    // The edge's probability is rounded down, and multiplied by a value.
+    const PER_EDGE: u64 = CONVERSION + PRODUCT;
+    const STAYING: u64 = PRODUCT;
+    // The exits' values are cut to words, their weighted sum is, and the earning is converted.
+    const SOURCE: u64 = FLOOR + FLOOR + CONVERSION;
+    const POISSON_WEIGHT: u64 = PRODUCT;
+    PER_EDGE * degree + STAYING + SOURCE + POISSON_WEIGHT
 }
 
-impl Word for u64 {
-    fn of(value: &Natural) -> u64 {
-        u64::saturating_from(value)
-    }
-
-    #[inline(always)]
-    fn dot<'a>(start: &u64, pairs: impl Iterator<Item = (&'a u64, &'a u64)>, _: u64) -> u64 {
-        start
-            + (pairs.fold(0, |sum, (a, b)| sum + u128::from(*a) * u128::from(*b)) >> ONE_WORD)
-                as u64
-    }
+/// **Replay.** Encloses the values of the `wanted` nodes by uniformization, step by step.
+pub fn enclose(
+    timed: &TimedPhase,
+    stepping: &Stepping,
+    ends: Ends,
+    wanted: &[u32],
+) -> Checked<Enclosure> {
+    let replay = Replay::new(timed, ends.greatest(), stepping)?;
+    let lows = replay.run(ends.last, Some(ends.exits), wanted)?;
+    Ok(Enclosure { lows, width: replay.width })
 }
 
-impl Word for u128 {
-    fn of(value: &Natural) -> u128 {
-        u128::saturating_from(value)
-    }
-
-    #[inline(always)]
-    fn dot<'a>(start: &u128, pairs: impl Iterator<Item = (&'a u128, &'a u128)>, _: u64) -> u128 {
-        const HALF: u64 = TWO_WORDS / 2;
-        let halves = |x: &u128| [(x >> HALF) as u64, *x as u64 % (1 << HALF)].map(u128::from);
-        pairs.fold(*start, |sum, (a, b)| {
-            let ([a1, a0], [b1, b0]) = (halves(a), halves(b));
-            sum + a1 * b1 + ((a1 * b0 + a0 * b1) >> HALF)
-        })
-    }
-}
-
-impl Word for Natural {
-    fn of(value: &Natural) -> Natural {
-        value.clone()
-    }
-
-    fn dot<'a>(
-        start: &Natural,
-        pairs: impl Iterator<Item = (&'a Natural, &'a Natural)>,
-        digits: u64,
-    ) -> Natural {
-        let mut sum = Natural::default();
-        pairs.for_each(|(a, b)| sum.add_mul_assign(a, b));
-        (sum >> digits) + start
-    }
-}
-
-/// **Replay.** With `mean` steps expected, the values of a phase are the Poisson mean of the iterates
-/// `x_0 = last`, `x_(k+1) = P x_k + source`, where no number is negative and the rows of `P` sum to at most 1.
+/// The values of a phase are the Poisson mean of the iterates `x_0 = last`,
+/// `x_(k+1) = P x_k + source`, where no number is negative and the rows of `P` sum to at most 1.
+/// So rounding down gives lower bounds, and what the steps lose only adds up.
+///
+/// The iterates are [`Word`]s: values, scaled by a power of 2 so that none passes 1.
 pub struct Replay<'a> {
     grid: Grid<'a>,
     phase: &'a Phase,
     digits: u64,
-    /// For each rate, its probability in one step, at most 2 units short.
-    chances: Vec<Natural>,
-    /// What each node earns in a step, in the units of a word.
+    /// For each rate, its probability in one step, less than [`CONVERSION`] units short.
+    probabilities: Vec<Natural>,
+    /// What each node earns in a step, as a word.
     earnings: Vec<Natural>,
     poisson: Poisson,
-    /// The most units that one step loses, and that an early end may.
+    /// The most units of a word that one step loses.
     loss: Natural,
+    /// The most units of a word by which an early end may be off; 0 if there is to be none.
     tolerance: Natural,
     /// Multiplying a value by `2^shift` gives its word.
     shift: i64,
-    /// No iterate that has weight passes this.
+    /// No iterate that has weight passes this value.
     pub top: Natural,
     /// The most by which the results of [`Replay::run`] are short.
     pub width: Natural,
 }
 
+/// One step `x -> Px + source`, rounded down.
+struct Step<W> {
+    /// The edges from each node to other nodes.
+    moves: Graph,
+    probabilities: Vec<W>,
+    /// The diagonal of `P`.
+    stays: Vec<W>,
+    sources: Vec<W>,
+}
+
+/// The edges of a node, without its loops.
 fn leaving(graph: &Graph, node: u32) -> impl Iterator<Item = &Edge> {
     graph.row(node).iter().filter(move |edge| edge.target != node)
 }
@@ -113,79 +97,73 @@ pub(super) fn times(values: &[Real], factor: &Real) -> Checked<Vec<Real>> {
 
 /// A whole number that passes every node's exit rate times `duration` by at least 1.
 pub fn mean_steps(rates: &[Real], graph: &Graph, duration: &Real) -> Checked<Natural> {
-    const BITS: u8 = 16;
-    let mut jumps = all_below(&times(rates, duration)?, &power_of_two(BITS.into()))?;
-    jumps.iter_mut().for_each(|jumps| *jumps += Natural::from(2u8));
+    const PLACES: u8 = 16;
+    /// Leaves room for rounding in the probability of staying.
+    const MARGIN: u64 = 1;
+    let mut jumps = all_below(&times(rates, duration)?, &power_of_two(PLACES.into()))?;
+    for jumps in &mut jumps {
+        *jumps += units(CONVERSION);
+    }
     let exit = |node| leaving(graph, node).map(|edge| &jumps[edge.rate as usize]).sum::<Natural>();
-    Ok(((0..graph.len() as u32).map(exit).max().unwrap_or_default() >> BITS) + Natural::from(2u8))
+    let most = (0..graph.len() as u32).map(exit).max().unwrap_or_default();
+    Ok((most >> PLACES) + units(FLOOR + MARGIN))
+}
+
+/// What each node earns if it is held for the whole duration.
+fn total_earnings(timed: &TimedPhase) -> Checked<Option<Weights>> {
+    let Some(earning) = &timed.phase.earning else { return Ok(None) };
+    let values = timed.over_duration(&earning.values)?;
+    Ok(Some(Weights { values, indices: earning.indices.clone() }))
 }
 
 impl<'a> Replay<'a> {
     /// `ceiling` must bound the values at the end of the phase, and those of its exits.
-    pub fn new(
-        grid: Grid<'a>,
-        phase: &'a Phase,
-        duration: &Real,
-        ceiling: Natural,
-        stepping: Stepping,
-    ) -> Checked<Self> {
-        const MOST_STEPS: u64 = 1 << 40;
-        let digits = stepping.digits;
-        Rule::Replay.require(admitted(digits)? >= ONE_WORD, || {
-            format!("it needs at least {ONE_WORD} digits")
-        })?;
-        let (size, mean) = (
-            phase.graph.len(),
-            u64::saturating_from(&mean_steps(&grid.plan.rates, &phase.graph, duration)?),
-        );
+    pub fn new(timed: &TimedPhase<'a>, ceiling: Natural, stepping: &Stepping) -> Checked<Self> {
+        let TimedPhase { grid, phase, .. } = *timed;
+        let digits = admitted(stepping.digits)?;
+        Rule::Replay
+            .require(digits >= ONE_WORD, || format!("it needs at least {ONE_WORD} digits"))?;
+        let mean = mean_steps(&grid.plan.rates, &phase.graph, &timed.duration)?;
+        let mean = u64::saturating_from(&mean);
         Rule::Replay.require(mean <= MOST_STEPS, || "the phase has too many steps to replay")?;
-        reserve(size, digits)?;
-        let per_step = |exponent: i64| power_of_two(exponent) / Rational::from(mean);
-        let chances = all_below(&times(&grid.plan.rates, duration)?, &per_step(digits as i64))?;
-        let earned = |earning: &Weights| {
-            Checked::Ok(Weights {
-                values: times(&earning.values, duration)?,
-                indices: earning.indices.clone(),
-            })
-        };
-        let earned = phase.earning.as_ref().map(earned).transpose()?;
-        let most_earned = earned
-            .as_ref()
-            .map(|earned| all_below(&earned.values, &per_step(grid.bits as i64)))
-            .transpose()?;
-        let growth =
-            most_earned.map_or(Natural::default(), |each| greatest(&each) + Natural::from(2u8));
+        reserve(phase.graph.len(), digits)?;
 
+        // Turns a total for the phase into that of one step, in units of `2^-places`.
+        let per_step = |places: i64| power_of_two(places) / Rational::from(mean);
+        let jumps = timed.over_duration(&grid.plan.rates)?;
+        let probabilities = all_below(&jumps, &per_step(digits as i64))?;
         let poisson = Poisson::new(mean, digits, grid.budget)?;
+
+        // Iterate k is at most `ceiling + k * growth`.
+        let earned = total_earnings(timed)?;
+        let growth = match &earned {
+            Some(earned) => {
+                let each = all_below(&earned.values, &per_step(grid.bits as i64))?;
+                greatest(&each) + units(CONVERSION)
+            }
+            None => units(0),
+        };
         let top = &ceiling + &growth * Natural::from(poisson.end());
         let shift = digits as i64 - top.significant_bits() as i64;
-        let earnings = weights_below(earned.as_ref(), &per_step(grid.bits as i64 + shift), size)?;
+        let earnings =
+            weights_below(earned.as_ref(), &per_step(grid.bits as i64 + shift), phase.graph.len())?;
 
-        // Iterate k is at most `ceiling + k * growth`, and the true weights have the total 1 and the mean `mean`.
-        let weighted = poisson
-            .weights
-            .iter()
-            .zip(poisson.first..)
-            .map(|(weight, step)| weight * Natural::from(step));
-        let lost_mass = (Natural::from(1u8) << digits) - poisson.weights.iter().sum::<Natural>();
-        let lost_steps = (Natural::from(mean) << digits) - weighted.sum::<Natural>();
-        // A step loses 2 units for each edge's chance, 2 for each product, 4 in the source and 2 in the weighted sum.
-        let degree = phase.graph.degree();
-        let loss = Natural::from(4 * degree + 8);
-        let tolerance = stepping
-            .tolerance
-            .map(admitted)
-            .transpose()?
-            .map_or(Natural::default(), |bits| Natural::from(1u8) << bits);
-        let rounding = Natural::from(poisson.end() + 1) * &loss + (&tolerance << 1u8);
-        let width = ((lost_mass * ceiling + lost_steps * growth) >> digits)
-            + (rounding >> shift)
-            + Natural::from(3u8);
+        let loss = units(step_loss(phase.graph.degree() as u64));
+        let tolerance = match stepping.tolerance {
+            Some(bits) => units(1) << admitted(bits)?,
+            None => units(0),
+        };
+        let unweighted = missed_by_weights(&poisson, mean, digits, ceiling, growth);
+        // Cutting `last` to words counts as one more step.
+        let rounding = Natural::from(poisson.end() + 1) * &loss;
+        let early_end = &tolerance << 1u8;
+        // The last is for turning the result from a word into a value.
+        let width = unweighted + ((rounding + early_end) >> shift) + units(FLOOR) + units(FLOOR);
         Ok(Replay {
             grid,
             phase,
             digits,
-            chances,
+            probabilities,
             earnings,
             poisson,
             loss,
@@ -196,100 +174,137 @@ impl<'a> Replay<'a> {
         })
     }
 
-    /// Lower bounds on the values of the `wanted` nodes. With no `exits`, nothing is collected before the end.
+    /// Lower bounds on the values of the `wanted` nodes. With no `exits`, nothing is collected
+    /// before the end: neither at an exit nor as an earning.
     pub fn run(
         &self,
         last: &[Natural],
         exits: Option<&Exits>,
         wanted: &[u32],
     ) -> Checked<Vec<Natural>> {
-        let (graph, one) = (&self.phase.graph, Natural::from(1u8) << self.digits);
-        let (mut inner, mut stays, mut sources) =
-            (Graph::with_capacity(graph.len(), graph.edges().len()), vec![], vec![]);
+        let words = match self.digits {
+            ONE_WORD => self.iterate::<u64>(last, exits, wanted)?,
+            TWO_WORDS => self.iterate::<u128>(last, exits, wanted)?,
+            _ => self.iterate::<Natural>(last, exits, wanted)?,
+        };
+        Ok(words.into_iter().map(|word| word >> self.shift).collect())
+    }
+
+    fn step<W: Word>(&self, exits: Option<&Exits>) -> Checked<Step<W>> {
+        let graph = &self.phase.graph;
+        let one = units(1) << self.digits;
+        let mut step = Step {
+            moves: Graph::with_capacity(graph.len(), graph.edges().len()),
+            probabilities: self.probabilities.iter().map(W::of).collect(),
+            stays: Vec::with_capacity(graph.len()),
+            sources: Vec::with_capacity(graph.len()),
+        };
         for node in 0..graph.len() as u32 {
-            let (mut leaves, mut gain) = (Natural::default(), Natural::default());
+            // An upper bound on the probability of leaving, and a lower one on what exits pay.
+            let mut leaves = units(0);
+            let mut paid = units(0);
             for edge in leaving(graph, node) {
-                let chance = &self.chances[edge.rate as usize];
-                leaves += chance;
-                leaves += Natural::from(2u8);
+                let probability = &self.probabilities[edge.rate as usize];
+                leaves += probability;
+                leaves += units(CONVERSION);
                 match (Target::unpack(edge.target), exits) {
-                    (Target::Node(_), _) => inner.push(*edge),
-                    (exit, Some(exits)) => gain += chance * (exits.value(exit, &[]) << self.shift),
+                    (Target::Node(_), _) => step.moves.push(*edge),
+                    (exit, Some(exits)) => {
+                        paid += probability * (exits.value(exit, &[]) << self.shift);
+                    }
                     (_, None) => {}
                 }
             }
-            inner.end_row();
-            stays.push(
-                (&one)
-                    .checked_sub(leaves)
-                    .ok_or_else(|| Rule::Replay.broken("it has too few digits"))?,
-            );
-            sources.push(exits.map_or(Natural::default(), |_| {
-                (gain >> self.digits) + &self.earnings[node as usize]
-            }));
+            step.moves.end_row();
+            let Some(stay) = (&one).checked_sub(leaves) else {
+                return Err(Rule::Replay.broken("it has too few digits"));
+            };
+            step.stays.push(W::of(&stay));
+            step.sources.push(match exits {
+                Some(_) => W::of(&((paid >> self.digits) + &self.earnings[node as usize])),
+                None => W::default(),
+            });
         }
-        let first: Vec<Natural> = last.iter().map(|value| value << self.shift).collect();
-        let iterate = match self.digits {
-            ONE_WORD => Self::iterate::<u64>,
-            TWO_WORDS => Self::iterate::<u128>,
-            _ => Self::iterate::<Natural>,
-        };
-        iterate(self, &inner, [&stays, &sources, &first], wanted)
+        Ok(step)
     }
 
-    /// No word overflows, as each is below the true value that it stands for, and that is at most `top`.
+    fn advance<W: Word>(&self, step: &Step<W>, current: &[W], next: &mut [W]) -> Checked<()> {
+        let advance_rows = |(task, entries): (usize, &mut [W])| {
+            for (entry, node) in entries.iter_mut().zip(task * ROWS_PER_TASK..) {
+                let moves = step.moves.row(node as u32).iter().map(|edge| {
+                    (&step.probabilities[edge.rate as usize], &current[edge.target as usize])
+                });
+                let stay = (&step.stays[node], &current[node]);
+                *entry = W::dot(&step.sources[node], moves.chain([stay]), self.digits);
+            }
+            self.grid.budget.check()
+        };
+        Ok(next.par_chunks_mut(ROWS_PER_TASK).enumerate().try_for_each(advance_rows)?)
+    }
+
+    /// The weighted sum of the iterates, as words. No word overflows, as each is below the true
+    /// value that it stands for, and that is at most `top`.
     fn iterate<W: Word>(
         &self,
-        inner: &Graph,
-        vectors: [&[Natural]; 3],
+        last: &[Natural],
+        exits: Option<&Exits>,
         wanted: &[u32],
     ) -> Checked<Vec<Natural>> {
-        const ROWS: usize = 2048;
-        const FIRST_TRIAL: u64 = 64;
-        let words = |values: &[Natural]| values.iter().map(W::of).collect::<Vec<W>>();
-        let ([stays, sources, mut current], chances) = (vectors.map(words), words(&self.chances));
-        let (mut next, mut sums, digits) =
-            (current.clone(), vec![W::default(); wanted.len()], self.digits);
-        let early = Extrapolation {
+        let step = self.step::<W>(exits)?;
+        let mut current: Vec<W> = last.iter().map(|value| W::of(&(value << self.shift))).collect();
+        let mut next = current.clone();
+        let mut sums = vec![W::default(); wanted.len()];
+
+        let extrapolation = Extrapolation {
             poisson: &self.poisson,
-            digits,
-            loss: self.loss.clone(),
+            digits: self.digits,
+            loss: &self.loss,
             tolerance: &self.tolerance,
         };
-        let (mut trial, mut recent) =
-            (if self.tolerance > 0 { FIRST_TRIAL } else { u64::MAX }, Vec::new());
-        for step in 0..self.poisson.end() {
-            if step > 0 {
-                next.par_chunks_mut(ROWS).enumerate().try_for_each(|(chunk, entries)| {
-                    for (entry, node) in entries.iter_mut().zip(chunk * ROWS..) {
-                        let moves = inner.row(node as u32).iter();
-                        let moves = moves.map(|edge| {
-                            (&chances[edge.rate as usize], &current[edge.target as usize])
-                        });
-                        *entry = W::dot(
-                            &sources[node],
-                            moves.chain([(&stays[node], &current[node])]),
-                            digits,
-                        );
-                    }
-                    self.grid.budget.check()
-                })?;
+        let mut trial = if self.tolerance > 0 { FIRST_TRIAL } else { u64::MAX };
+        let mut since_trial: Vec<Vec<Natural>> = Vec::new();
+
+        for count in 0..self.poisson.end() {
+            if count > 0 {
+                self.advance(&step, &current, &mut next)?;
                 std::mem::swap(&mut current, &mut next);
             }
-            if let Some(index) = step.checked_sub(self.poisson.first) {
-                let weight = W::of(&self.poisson.weights[index as usize]);
+            if count >= self.poisson.first {
+                let weight = W::of(&self.poisson.weight(count));
                 for (sum, node) in sums.iter_mut().zip(wanted) {
-                    *sum = W::dot(sum, [(&weight, &current[*node as usize])].into_iter(), digits);
+                    let term = (&weight, &current[*node as usize]);
+                    *sum = W::dot(sum, [term].into_iter(), self.digits);
                 }
-            } else if step >= trial {
-                recent.push(current.iter().cloned().map(W::into).collect());
-                let Ok(iterates) = recent[..].try_into() else { continue };
-                if let Some(lows) = early.finish(trial, iterates, wanted) {
-                    return Ok(lows.into_iter().map(|low| low >> self.shift).collect());
+            } else if count >= trial {
+                since_trial.push(current.iter().cloned().map(W::into).collect());
+                if let Ok(three) = since_trial[..].try_into() {
+                    if let Some(lows) = extrapolation.finish(trial, three, wanted) {
+                        return Ok(lows);
+                    }
+                    // Trials thin out, so that they stay cheap beside the steps.
+                    trial = count + FIRST_TRIAL.max(count / 16);
+                    since_trial.clear();
                 }
-                (trial, recent) = (step + FIRST_TRIAL.max(step / 16), Vec::new());
             }
         }
-        Ok(sums.into_iter().map(|sum| sum.into() >> self.shift).collect())
+        Ok(sums.into_iter().map(W::into).collect())
     }
+}
+
+/// At least what is lost because the weights are short, if iterate `k` is at most
+/// `ceiling + k * growth`. The true weights have the total 1 and the mean `mean`.
+fn missed_by_weights(
+    poisson: &Poisson,
+    mean: u64,
+    digits: u64,
+    ceiling: Natural,
+    growth: Natural,
+) -> Natural {
+    let mut lost_mass = units(1) << digits;
+    let mut lost_steps = Natural::from(mean) << digits;
+    for (weight, count) in poisson.weights.iter().zip(poisson.first..) {
+        lost_mass -= weight;
+        lost_steps -= weight * Natural::from(count);
+    }
+    ((lost_mass * ceiling + lost_steps * growth) >> digits) + units(FLOOR)
 }
