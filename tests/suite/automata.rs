@@ -43,7 +43,8 @@ fn the_papers_automata_give_exactly_the_values_of_next_and_until() {
     }
 }
 
-/// An edge's clock constraint: one of the stretches between 0, 1/2, 1 and infinity, or the instant that starts it.
+/// An edge's clock constraint: one of the stretches between 0, 1/2, 1 and infinity, or the instant
+/// that starts it.
 #[derive(Clone, Copy, PartialEq)]
 enum Trigger {
     Inner { stretch: usize, action: usize },
@@ -57,7 +58,8 @@ struct Edge {
     targets: [Option<(usize, bool)>; 2],
 }
 
-/// Each of four places is two locations, one for `A` and one for `!A`, which makes it deterministic. Place 3 accepts.
+/// Each of four places is two locations, one for `A` and one for `!A`, which makes it
+/// deterministic. Place 3 accepts.
 pub struct Automaton {
     edges: Vec<Edge>,
     condition: Condition,

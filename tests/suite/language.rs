@@ -77,7 +77,8 @@ fn modules_compose() {
 
 #[test]
 fn wide_rules_multiply_their_parts_and_overlook_faults_of_blocked_ones() {
-    // The variables fill more than two words, and the update of `x` leaves its range only where `b` blocks it.
+    // The variables fill more than two words, and the update of `x` leaves its range only where `b`
+    // blocks it.
     let model = "ctmc const big = 1000000000000;
         module a x : [big..2*big] init 2*big-2; pad : [-big..big]; [go] true -> 2 : (x'=x+1) + 1/(2*big-x) : (pad'=x-big); endmodule
         module b y : [0..big]; [go] x<2*big -> 3 : (y'=1); [go] x<2*big & y=0 -> 1 : true; endmodule

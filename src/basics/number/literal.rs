@@ -43,8 +43,8 @@ pub fn parse_rational(text: &str) -> Result<Rational, String> {
     let Some((numerator, denominator)) = text.split_once('/') else {
         return parse_decimal(text.trim());
     };
-    let (numerator, denominator) =
-        (parse_decimal(numerator.trim())?, parse_decimal(denominator.trim())?);
+    let numerator = parse_decimal(numerator.trim())?;
+    let denominator = parse_decimal(denominator.trim())?;
     if denominator.is_zero() {
         return Err(format!("`{text}` divides by zero"));
     }

@@ -12,46 +12,51 @@ use super::{Rational, Real};
 use crate::basics::limits;
 
 impl Real {
-    /// `self` to the power `exponent`: a fraction whenever both are fractions and the result is one.
+    /// `self` to the power `exponent`: a fraction whenever both are fractions and the result is
+    /// one.
     pub fn pow(&self, exponent: &Real) -> Outcome {
-        let power = exponent.rational();
         if exponent.is_zero() || *self == Real::ONE {
             return Ok(Real::ONE);
         }
         match self.sign()? {
-            Ordering::Equal if exponent.sign()? == Ordering::Less => {
-                return Err(NumberError::DivisionByZero);
-            }
-            Ordering::Equal => return Ok(Real::ZERO),
-            Ordering::Less => {
-                let power = power.ok_or(NumberError::Unsupported(
-                    "cannot tell whether the power of a negative number is whole",
-                ))?;
-                let whole = Some(power).filter(Rational::is_integer);
-                let whole = whole
-                    .ok_or(NumberError::NotReal("a negative number has no fractional power"))?;
-                let magnitude = self.neg()?.pow(exponent)?;
-                return if whole.numer().is_odd() { magnitude.neg() } else { Ok(magnitude) };
-            }
-            Ordering::Greater => {}
+            Ordering::Equal if exponent.sign()?.is_lt() => Err(NumberError::DivisionByZero),
+            Ordering::Equal => Ok(Real::ZERO),
+            Ordering::Less => self.power_of_negative(exponent),
+            Ordering::Greater => self.power_of_positive(exponent),
         }
+    }
+
+    fn power_of_negative(&self, exponent: &Real) -> Outcome {
+        let power = exponent.rational().ok_or(NumberError::Unsupported(
+            "cannot tell whether the power of a negative number is whole",
+        ))?;
+        if !power.is_integer() {
+            return Err(NumberError::NotReal("a negative number has no fractional power"));
+        }
+        let magnitude = self.neg()?.pow(exponent)?;
+        if power.numer().is_odd() { magnitude.neg() } else { Ok(magnitude) }
+    }
+
+    /// With `p/q` in lowest terms, `x^(p/q)` is a fraction exactly when the `q`th root of `x` is.
+    fn power_of_positive(&self, exponent: &Real) -> Outcome {
         if let Some((base, inner)) = self.as_symbolic().and_then(Symbolic::as_power) {
             return base.pow(&inner.mul(exponent)?);
         }
-        let (Some(base), Some(power)) = (self.rational(), power) else {
-            return Real::symbolic(Operation::Power, self, exponent);
-        };
-        let Some(root) = exact_root(&base, power.denom()) else {
-            return Real::symbolic(Operation::Power, self, exponent);
-        };
-        let times = power.numer().to_i32().ok_or(NumberError::TooLarge)?;
-        let bits = (root.numer().bits().max(root.denom().bits()) - 1)
-            .saturating_mul(times.unsigned_abs().into());
-        limits::DIGITS.admit(bits / 10 * 3).map_err(|_| NumberError::TooLarge)?;
-        Ok(root.pow(times).into())
+        if let Some(base) = self.rational()
+            && let Some(power) = exponent.rational()
+            && let Some(root) = exact_root(&base, power.denom())
+        {
+            let times = power.numer().to_i32().ok_or(NumberError::TooLarge)?;
+            let root_bits = root.numer().bits().max(root.denom().bits()) - 1;
+            let bits = root_bits.saturating_mul(times.unsigned_abs().into());
+            limits::DIGITS.admit(bits / 10 * 3).map_err(|_| NumberError::TooLarge)?;
+            return Ok(root.pow(times).into());
+        }
+        Real::symbolic(Operation::Power, self, exponent)
     }
 
-    /// The logarithm of `self` to `base`: a fraction whenever both are fractions and the result is one.
+    /// The logarithm of `self` to `base`: a fraction whenever both are fractions and the result is
+    /// one.
     pub fn log(&self, base: &Real) -> Outcome {
         if self.sign()? != Ordering::Greater || base.sign()? != Ordering::Greater {
             return Err(NumberError::NotReal(
@@ -74,6 +79,7 @@ impl Real {
     }
 }
 
+/// The root of a positive fraction, if that is a fraction.
 fn exact_root(base: &Rational, degree: &BigInt) -> Option<Rational> {
     let root = |value: &BigInt| {
         if value.is_one() {
@@ -90,22 +96,24 @@ fn exact_root(base: &Rational, degree: &BigInt) -> Option<Rational> {
 fn exact_logarithm(x: Rational, base: Rational) -> Option<Rational> {
     let above_one =
         |value: Rational| if value < Rational::one() { (value.recip(), -1) } else { (value, 1) };
-    let ((mut x, x_sign), (mut base, base_sign)) = (above_one(x), above_one(base));
+    let (mut x, x_sign) = above_one(x);
+    let (mut base, base_sign) = above_one(base);
     let mut quotients = Vec::new();
     while !base.is_one() {
         let mut count = 0;
         while x.numer() >= base.numer() {
-            let (numerator, denominator) =
-                (x.numer().div_rem(base.numer()), x.denom().div_rem(base.denom()));
-            if !numerator.1.is_zero() || !denominator.1.is_zero() || numerator.0 < denominator.0 {
+            let (numerator, numerator_rest) = x.numer().div_rem(base.numer());
+            let (denominator, denominator_rest) = x.denom().div_rem(base.denom());
+            if !numerator_rest.is_zero() || !denominator_rest.is_zero() || numerator < denominator {
                 return None;
             }
-            x = Rational::new_raw(numerator.0, denominator.0);
+            x = Rational::new_raw(numerator, denominator);
             count += 1;
         }
         quotients.push(Rational::from_integer(count.into()));
         std::mem::swap(&mut x, &mut base);
     }
+    // The quotients are the continued fraction of the logarithm.
     let value = quotients.into_iter().rev().reduce(|tail, quotient| quotient + tail.recip())?;
     Some(value * BigInt::from(x_sign * base_sign))
 }

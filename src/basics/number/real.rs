@@ -14,11 +14,18 @@ use super::error::{NumberError, Outcome};
 use super::symbolic::{Operation, Symbolic};
 use crate::basics::limits;
 
+/// The precisions, in bits, at which the sign or the floor of an irrational number is tried.
+const DECIDING_BITS: [u64; 4] = [64, 256, 1024, 4096];
+
+/// The extra bits that are tried in turn, to make up for cancellation in an irrational number.
+const GUARD_BITS: [u64; 3] = [32, 256, 8192];
+
 /// An exact real number. `==` compares spellings, which for fractions is equality.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Real(Form);
 
-/// A fraction that fits machine words is always `Small`, so arithmetic on usual rates never allocates.
+/// A fraction that fits machine words is always `Small`, so arithmetic on usual rates never
+/// allocates.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 enum Form {
     Small(i64, i64),
@@ -26,7 +33,8 @@ enum Form {
     Symbolic(Arc<Symbolic>),
 }
 
-/// A fraction in lowest terms, compared and hashed by its parts, which is far quicker than by value.
+/// A fraction in lowest terms, compared and hashed by its parts, which is far quicker than by
+/// value.
 #[derive(Debug)]
 struct Reduced(Rational);
 
@@ -48,11 +56,13 @@ impl Hash for Reduced {
 ///
 /// Euclid's remainders cut long numbers down first; the binary gcd alone takes a pass for each bit.
 pub(super) fn reduced(numerator: BigInt, denominator: BigInt) -> Rational {
+    // A power of two, as enclosures have, needs only shifts.
     if let Some(twos) = denominator.trailing_zeros().filter(|twos| twos + 1 == denominator.bits()) {
         let common = numerator.trailing_zeros().map_or(twos, |own| own.min(twos));
         return Rational::new_raw(numerator >> common, denominator >> common);
     }
-    let (mut a, mut b) = (numerator.abs(), denominator.clone());
+    let mut a = numerator.abs();
+    let mut b = denominator.clone();
     while !b.is_zero() {
         if let (Some(x), Some(y)) = (a.to_u128(), b.to_u128()) {
             a = x.gcd(&y).into();
@@ -93,6 +103,7 @@ impl Real {
 
     fn within_limit(value: Rational) -> Outcome {
         let bits = value.numer().bits().max(value.denom().bits());
+        // A bit is about 3/10 of a digit.
         limits::DIGITS.admit(bits * 3 / 10).map_err(|_| NumberError::TooLarge)?;
         Ok(value.into())
     }
@@ -212,8 +223,11 @@ impl Real {
             Form::Big(value) => Ok(value.0.numer().cmp(&BigInt::ZERO)),
             Form::Symbolic(symbolic) if let Some(sign) = symbolic.plain_sign() => Ok(sign),
             Form::Symbolic(_) => self.settle(|low, high| {
-                (low.is_positive().then_some(Ordering::Greater))
-                    .or(high.is_negative().then_some(Ordering::Less))
+                if low.is_positive() {
+                    Some(Ordering::Greater)
+                } else {
+                    high.is_negative().then_some(Ordering::Less)
+                }
             }),
         }
     }
@@ -230,13 +244,14 @@ impl Real {
 
     /// Narrows the enclosure until `judge` can answer from its ends.
     fn settle<T>(&self, judge: impl Fn(&Rational, &Rational) -> Option<T>) -> Outcome<T> {
-        [64, 256, 1024, 4096]
+        DECIDING_BITS
             .into_iter()
             .find_map(|bits| self.bounds(bits).and_then(|(low, high)| judge(&low, &high)))
             .ok_or(NumberError::Undecided)
     }
 
-    /// Fractions below and above the value, from arithmetic on `bits` bits; `None` if that is too few.
+    /// Fractions below and above the value, from arithmetic on `bits` bits; `None` if that is too
+    /// few.
     pub fn bounds(&self, bits: u64) -> Option<(Rational, Rational)> {
         match &self.0 {
             Form::Symbolic(symbolic) => symbolic.bounds(bits),
@@ -249,10 +264,12 @@ impl Real {
     /// Fails only for an irrational spelling of a number that cannot be told from 0.
     pub fn enclose(&self, bits: u64) -> Outcome<(Rational, Rational)> {
         let narrow = |(low, high): &(Rational, Rational)| {
-            let (low, high) = (low.numer() * high.denom(), high.numer() * low.denom());
-            (&high - &low) << bits <= low.abs().min(high.abs())
+            // Both ends, times the product of the denominators.
+            let scaled_low = low.numer() * high.denom();
+            let scaled_high = high.numer() * low.denom();
+            (&scaled_high - &scaled_low) << bits <= scaled_low.abs().min(scaled_high.abs())
         };
-        [32, 256, 8192]
+        GUARD_BITS
             .into_iter()
             .find_map(|guard| self.bounds(bits + guard).filter(narrow))
             .ok_or(NumberError::Undecided)
@@ -283,8 +300,10 @@ mod tests {
             Rational::new(BigInt::from(numerator) << (70 * rng.usize(..2)), denominator.into())
         };
         for _ in 0..5000 {
-            let (x, y) = (draw(), draw());
-            let (a, b) = (Real::from(x.clone()), Real::from(y.clone()));
+            let x = draw();
+            let y = draw();
+            let a = Real::from(x.clone());
+            let b = Real::from(y.clone());
             assert_eq!(a.add(&b), Ok((&x + &y).into()));
             assert_eq!(a.sub(&b), Ok((&x - &y).into()));
             assert_eq!(a.mul(&b), Ok((&x * &y).into()));

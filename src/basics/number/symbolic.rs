@@ -11,6 +11,9 @@ use super::{NumberError, Rational, Real};
 /// Enclosing walks the whole tree, and sharing can double it with each constant.
 const MOST_OPERATIONS: u32 = 2_000;
 
+/// Below this exponent, the power of a fraction of machine words needs no test of its size.
+const MODEST_EXPONENT: u64 = 1000;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Operation {
     Add,
@@ -30,6 +33,7 @@ pub struct Symbolic {
     size: u32,
 }
 
+/// A lower and an upper bound.
 type Bounds = (Rational, Rational);
 
 impl Symbolic {
@@ -45,18 +49,20 @@ impl Symbolic {
             ));
         }
         let symbolic = Symbolic { operation, left, right, size };
-        let is_modest = symbolic.left.small().is_some()
-            && symbolic
-                .right
-                .small()
-                .is_some_and(|(top, bottom)| (top / bottom).unsigned_abs() < 1000);
-        if operation == Operation::Power
-            && !is_modest
-            && [64, 8192].iter().all(|bits| symbolic.bounds(*bits).is_none())
-        {
+        if operation == Operation::Power && symbolic.is_too_large() {
             return Err(NumberError::TooLarge);
         }
         Ok(symbolic)
+    }
+
+    /// Whether a power has more digits than the limit, so that it cannot be enclosed.
+    fn is_too_large(&self) -> bool {
+        let is_modest = |(top, bottom): (i64, i64)| (top / bottom).unsigned_abs() < MODEST_EXPONENT;
+        if self.left.small().is_some() && self.right.small().is_some_and(is_modest) {
+            return false;
+        }
+        // At low precision a base close to 0 can fail too, so a failure is confirmed.
+        self.bounds(64).is_none() && self.bounds(8192).is_none()
     }
 
     pub fn as_power(&self) -> Option<(&Real, &Real)> {
@@ -79,9 +85,11 @@ impl Symbolic {
         }
     }
 
-    /// Encloses the value: each operation is monotone in each operand on a box that avoids its poles.
+    /// Encloses the value: each operation is monotone in each operand on a box that avoids its
+    /// poles.
     pub fn bounds(&self, bits: u64) -> Option<Bounds> {
-        let (left, right) = (self.left.bounds(bits)?, self.right.bounds(bits)?);
+        let left = self.left.bounds(bits)?;
+        let right = self.right.bounds(bits)?;
         let logarithm = |(low, high): Bounds| {
             low.is_positive().then(|| (ln(&low, bits, Side::Below), ln(&high, bits, Side::Above)))
         };
@@ -114,7 +122,7 @@ fn reciprocal((low, high): Bounds) -> Option<Bounds> {
 /// Written so that SymPy reads it.
 impl fmt::Display for Symbolic {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        let (left, right) = (&self.left, &self.right);
+        let Symbolic { left, right, .. } = self;
         match self.operation {
             Operation::Add => write!(f, "({left} + {right})"),
             Operation::Multiply => write!(f, "({left})*({right})"),

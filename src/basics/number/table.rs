@@ -37,6 +37,7 @@ impl Table {
 
     pub fn sum(&mut self, a: u32, b: u32) -> Result<u32, NumberError> {
         if a == Table::ZERO || b == Table::ZERO {
+            // The index of 0 is 0, so this is the other index.
             return Ok(a + b);
         }
         if let Some(known) = self.sums.get(&(a, b)) {
@@ -49,6 +50,7 @@ impl Table {
 
     pub fn product(&mut self, a: u32, b: u32) -> Result<u32, NumberError> {
         if a <= Table::ONE || b <= Table::ONE {
+            // The indices of 0 and 1 are 0 and 1, and so multiply as the numbers do.
             return Ok(a * b);
         }
         if let Some(known) = self.products.get(&(a, b)) {

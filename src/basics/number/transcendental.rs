@@ -8,6 +8,11 @@ use super::Rational;
 use super::real::reduced;
 use crate::basics::limits;
 
+/// Extra bits that keep the bounds close. Each step rounds to its side, so none is needed for
+/// truth.
+const GUARD_BITS: u64 = 32;
+
+/// The side of the true value on which a bound lies.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Side {
     Below,
@@ -42,16 +47,22 @@ fn double_atanh(numerator: &BigInt, denominator: &BigInt, bits: u64, side: Side)
     let unit = BigInt::one() << bits;
     let mut power = side.divide(&(numerator << bits), denominator);
     let square = side.divide(&(&power * &power), &unit);
-    let (mut sum, mut odd) = (BigInt::zero(), BigInt::one());
+    let mut sum = BigInt::zero();
+    let mut odd = BigInt::one();
     while power > BigInt::one() {
         sum += side.divide(&power, &odd);
         power = side.divide(&(power * &square), &unit);
         odd += 2;
     }
-    (if side == Side::Above { sum + power * 2 } else { sum }) * 2
+    if side == Side::Above {
+        let tail = power * 2;
+        sum += tail;
+    }
+    sum * 2
 }
 
-/// Bounds `ln x` for `x > 0`, as `e ln 2 + 2 atanh((m - 1) / (m + 1))` where `x = m 2^e` and `1 <= m < 2`.
+/// Bounds `ln x` for `x > 0`, as `e ln 2 + 2 atanh((m - 1) / (m + 1))` where `x = m 2^e` and `1 <=
+/// m < 2`.
 pub fn ln(x: &Rational, bits: u64, side: Side) -> Rational {
     if x.numer() < x.denom() {
         return -ln(&x.recip(), bits, side.opposite());
@@ -61,13 +72,14 @@ pub fn ln(x: &Rational, bits: u64, side: Side) -> Rational {
         exponent -= 1;
     }
     let scaled = x.denom() << exponent;
-    let bits = bits + 32;
+    let bits = bits + GUARD_BITS;
     let mantissa = double_atanh(&(x.numer() - &scaled), &(x.numer() + &scaled), bits, side);
     let two = double_atanh(&BigInt::one(), &BigInt::from(3), bits, side);
     reduced(mantissa + two * exponent, BigInt::one() << bits)
 }
 
-/// Bounds `exp x`, unless it has more digits than the limit: a Taylor sum at `x / 2^s <= 1/2`, squared `s` times.
+/// Bounds `exp x`, unless it has more digits than the limit: a Taylor sum at `x / 2^s <= 1/2`,
+/// squared `s` times.
 ///
 /// The terms are positive and each is rounded to `side`. They fall by half at least,
 /// so those left out sum to at most twice the first of them.
@@ -75,20 +87,24 @@ pub fn exp(x: &Rational, bits: u64, side: Side) -> Option<Rational> {
     if x.is_negative() {
         return exp(&-x, bits, side.opposite()).map(|value| value.recip());
     }
+    // `exp x` has more than `x / 3` digits.
     let magnitude =
         x.ceil().numer().to_u64().filter(|magnitude| magnitude / 3 <= limits::DIGITS.get())?;
     let halvings = u64::from(u64::BITS - magnitude.leading_zeros()) + 1;
-    let bits = bits + halvings + 32;
+    let bits = bits + halvings + GUARD_BITS;
     let unit = BigInt::one() << bits;
     let small = side.divide(&(x.numer() << (bits - halvings)), x.denom());
-    let (mut sum, mut term, mut index) = (BigInt::zero(), unit.clone(), 1u32);
+    let mut sum = BigInt::zero();
+    let mut term = unit.clone();
+    let mut index = 1u32;
     while term > BigInt::one() {
         sum += &term;
         term = side.divide(&(term * &small), &(&unit * index));
         index += 1;
     }
     if side == Side::Above {
-        sum += term * 2;
+        let tail = term * 2;
+        sum += tail;
     }
     let mut value = reduced(sum, unit);
     for _ in 0..halvings {

@@ -44,6 +44,13 @@ struct Arguments<'a> {
     propositions: HashMap<&'a str, Formula>,
 }
 
+/// When an edge can be taken.
+struct Trigger {
+    guard: Window,
+    /// As [`Edge::actions`].
+    actions: Option<Vec<bool>>,
+}
+
 /// Binds the automaton `name` to `given`, and adds the state formulas that it reads to `path`.
 pub fn bind(
     lowering: &Lowering,
@@ -51,61 +58,93 @@ pub fn bind(
     given: &[(Name, ast::Expr)],
     path: &mut Path,
 ) -> Result<Automaton> {
-    let written =
-        lowering.automata.iter().find(|automaton| automaton.name.text == name.text).ok_or_else(
-            || {
-                let error = name
-                    .span
-                    .error(format!("there is no automaton `{}`", name.text))
-                    .hint("name its file with `--dta FILE`");
-                error.suggest(
-                    &name.text,
-                    lowering.automata.iter().map(|automaton| automaton.name.text.as_str()),
-                )
-            },
-        )?;
+    let written = find(lowering.automata, name)?;
     let arguments = Arguments::new(lowering, written, name, given)?;
     for parameter in &written.propositions {
         path.add_argument(arguments.propositions[parameter.text.as_str()].clone());
     }
-    let (mut locations, mut indices) = (Vec::new(), HashMap::new());
-    for location in &written.locations {
-        if indices.insert(location.name.text.as_str(), locations.len()).is_some() {
-            return Err(location
-                .name
-                .span
-                .error(format!("the location `{}` is declared twice", location.name.text)));
-        }
-        let argument = path.add_argument(arguments.proposition(&location.formula)?);
-        let (name, initial, verdict) = (location.name.clone(), location.initial, location.verdict);
-        locations.push(Location { name, initial, verdict, argument, edges: Vec::new() });
+    let mut locations = Vec::new();
+    for ast::Location { name, initial, verdict, formula } in &written.locations {
+        locations.push(Location {
+            name: name.clone(),
+            initial: *initial,
+            verdict: *verdict,
+            argument: path.add_argument(arguments.proposition(formula)?),
+            edges: Vec::new(),
+        });
     }
     if !locations.iter().any(|location| location.initial) {
         return Err(written.name.span.error("this automaton has no `INITIAL` location"));
     }
-    let index = |name: &Name| {
-        let missing = || {
-            name.span
-                .error(format!("there is no location `{}`", name.text))
-                .suggest(&name.text, indices.keys().copied())
-        };
-        indices.get(name.text.as_str()).copied().ok_or_else(missing)
-    };
-    for edge in &written.edges {
-        let (source, target) = (&mut locations[index(&edge.source)?], index(&edge.target)?);
-        if let Some((guard, actions)) =
-            arguments.trigger(&edge.trigger)?.filter(|_| source.verdict.is_none())
-        {
-            source.edges.push(Edge {
-                target,
-                guard,
-                actions,
-                reset: edge.reset,
-                span: edge.span.clone(),
-            });
+    add_edges(written, &arguments, &mut locations)?;
+    Ok(Automaton { name: name.text.clone(), locations })
+}
+
+fn find<'a>(automata: &'a [ast::Automaton], name: &Name) -> Result<&'a ast::Automaton> {
+    automata.iter().find(|automaton| automaton.name.text == name.text).ok_or_else(|| {
+        let known = automata.iter().map(|automaton| automaton.name.text.as_str());
+        let error = name.span.error(format!("there is no automaton `{}`", name.text));
+        error.hint("name its file with `--dta FILE`").suggest(&name.text, known)
+    })
+}
+
+/// Adds each edge that can ever be taken to the location that it leaves.
+fn add_edges(
+    written: &ast::Automaton,
+    arguments: &Arguments,
+    locations: &mut [Location],
+) -> Result<()> {
+    let mut indices = HashMap::new();
+    for (index, ast::Location { name, .. }) in written.locations.iter().enumerate() {
+        if indices.insert(name.text.as_str(), index).is_some() {
+            return Err(name.span.error(format!("the location `{}` is declared twice", name.text)));
         }
     }
-    Ok(Automaton { name: name.text.clone(), locations })
+    let index = |name: &Name| {
+        indices.get(name.text.as_str()).copied().ok_or_else(|| {
+            let error = name.span.error(format!("there is no location `{}`", name.text));
+            error.suggest(&name.text, indices.keys().copied())
+        })
+    };
+    for edge in &written.edges {
+        let source = &mut locations[index(&edge.source)?];
+        let target = index(&edge.target)?;
+        if let Some(Trigger { guard, actions }) = arguments.trigger(&edge.trigger)?
+            && source.verdict.is_none()
+        {
+            let span = edge.span.clone();
+            source.edges.push(Edge { target, guard, actions, reset: edge.reset, span });
+        }
+    }
+    Ok(())
+}
+
+/// The argument for each parameter, if the call gives each exactly one.
+fn match_arguments<'a>(
+    written: &ast::Automaton,
+    call: &Name,
+    given: &'a [(Name, ast::Expr)],
+) -> Result<HashMap<&'a str, &'a ast::Expr>> {
+    let automaton = &call.text;
+    let parameters =
+        written.clock_values.iter().chain(&written.actions).chain(&written.propositions);
+    let parameters: Vec<&str> = parameters.map(|name| name.text.as_str()).collect();
+    let mut values = HashMap::new();
+    for (Name { text, span }, value) in given {
+        if !parameters.contains(&text.as_str()) {
+            let error =
+                span.error(format!("the automaton `{automaton}` has no parameter `{text}`"));
+            return Err(error.suggest(text, parameters));
+        }
+        if values.insert(text.as_str(), value).is_some() {
+            return Err(span.error(format!("the argument `{text}` is given twice")));
+        }
+    }
+    if let Some(name) = parameters.iter().find(|name| !values.contains_key(**name)) {
+        let message = format!("the argument `{name}` of the automaton `{automaton}` is missing");
+        return Err(call.span.error(message));
+    }
+    Ok(values)
 }
 
 fn action_index(model: &Model, name: &str, span: &Span) -> Result<usize> {
@@ -122,70 +161,40 @@ impl<'a> Arguments<'a> {
         call: &Name,
         given: &[(Name, ast::Expr)],
     ) -> Result<Self> {
-        let parameters =
-            || written.clock_values.iter().chain(&written.actions).chain(&written.propositions);
-        let mut values = HashMap::new();
-        for (name, value) in given {
-            if !parameters().any(|parameter| parameter.text == name.text) {
-                let error = name.span.error(format!(
-                    "the automaton `{}` has no parameter `{}`",
-                    call.text, name.text
-                ));
-                return Err(error
-                    .suggest(&name.text, parameters().map(|parameter| parameter.text.as_str())));
-            }
-            if values.insert(name.text.as_str(), value).is_some() {
-                return Err(name
-                    .span
-                    .error(format!("the argument `{}` is given twice", name.text)));
-            }
-        }
-        let value = |parameter: &Name| {
-            let missing = || {
-                call.span.error(format!(
-                    "the argument `{}` of the automaton `{}` is missing",
-                    parameter.text, call.text
-                ))
-            };
-            values.get(parameter.text.as_str()).copied().ok_or_else(missing)
-        };
-        let mut arguments = Arguments {
-            model: lowering.model,
-            clock_values: Scope::default(),
-            actions: HashMap::new(),
-            propositions: HashMap::new(),
-        };
+        let values = match_arguments(written, call, given)?;
+        let value = |parameter: &Name| values[parameter.text.as_str()];
+        let mut clock_values = Scope::default();
         for parameter in &written.clock_values {
-            arguments.clock_values.define(
-                parameter,
-                Expr::constant(lowering.time(value(parameter)?)?, Type::Double, &parameter.span),
-            )?;
+            let time = lowering.time(value(parameter))?;
+            clock_values.define(parameter, Expr::constant(time, Type::Double, &parameter.span))?;
         }
+        let mut actions = HashMap::new();
         for parameter in &written.actions {
-            let value = value(parameter)?;
-            let (ast::Kind::Name(action) | ast::Kind::Quoted(action)) = &value.kind else {
-                return Err(value
-                    .span
-                    .error(format!("`{}` must be the name of an action", parameter.text)));
+            let ast::Expr { kind, span } = value(parameter);
+            let (ast::Kind::Name(action) | ast::Kind::Quoted(action)) = kind else {
+                return Err(
+                    span.error(format!("`{}` must be the name of an action", parameter.text))
+                );
             };
-            arguments
-                .actions
-                .insert(&parameter.text, action_index(lowering.model, action, &value.span)?);
+            actions.insert(parameter.text.as_str(), action_index(lowering.model, action, span)?);
         }
+        let mut propositions = HashMap::new();
         for parameter in &written.propositions {
-            arguments.propositions.insert(&parameter.text, lowering.boolean(value(parameter)?)?);
+            propositions.insert(parameter.text.as_str(), lowering.boolean(value(parameter))?);
         }
         for order in &written.orders {
-            if !arguments.clock_values.resolve(order)?.holds(&[])? {
-                let (wanted, place) = (order.span.text().trim(), order.span.location());
+            if !clock_values.resolve(order)?.holds(&[])? {
                 return Err(call.span.error(format!(
-                    "the arguments must respect the order `{wanted}`, stated at {place}"
+                    "the arguments must respect the order `{}`, stated at {}",
+                    order.span.text().trim(),
+                    order.span.location()
                 )));
             }
         }
-        Ok(arguments)
+        Ok(Arguments { model: lowering.model, clock_values, actions, propositions })
     }
 
+    /// The formula of a location, with the arguments in place of the parameters.
     fn proposition(&self, expr: &ast::Expr) -> Result<Formula> {
         match &expr.kind {
             ast::Kind::Name(name) => {
@@ -214,38 +223,46 @@ impl<'a> Arguments<'a> {
         }
     }
 
-    /// The guard and the actions, unless the arguments leave an inner edge no time to be taken in.
-    fn trigger(&self, trigger: &ast::Trigger) -> Result<Option<(Window, Option<Vec<bool>>)>> {
-        let (guard, names, except) = match trigger {
-            ast::Trigger::Inner { guard, actions, except } => (guard, actions, *except),
+    /// `None` if the arguments leave an inner edge no time to be taken in.
+    fn trigger(&self, trigger: &ast::Trigger) -> Result<Option<Trigger>> {
+        match trigger {
             ast::Trigger::Boundary(instant) => {
                 let low = self.clock_value(instant)?;
-                return Ok(Some((
-                    Window { high: Some(low.clone()), low, low_open: false, high_open: false },
-                    None,
-                )));
+                let high = Some(low.clone());
+                let guard = Window { low, high, low_open: false, high_open: false };
+                Ok(Some(Trigger { guard, actions: None }))
             }
-        };
-        let mut reads = vec![except; self.model.actions.len()];
-        for name in names {
-            let bound = self.actions.get(name.text.as_str()).copied();
-            let name = &self.model.actions
-                [bound.map_or_else(|| action_index(self.model, &name.text, &name.span), Ok)?];
-            let alike = reads.iter_mut().zip(&self.model.actions).filter(|(_, own)| *own == name);
-            alike.for_each(|(is_read, _)| *is_read = !except);
+            ast::Trigger::Inner { guard, actions, except } => {
+                let actions = Some(self.actions_read(actions, *except)?);
+                Ok(self.inner_guard(guard)?.map(|guard| Trigger { guard, actions }))
+            }
         }
-        let end = |end: &Option<ast::End>| {
-            end.as_ref().map(|end| self.clock_value(&end.value)).transpose()
-        };
-        let (low, high) = (end(&guard.low)?.unwrap_or(Real::ZERO), end(&guard.high)?);
-        let order = high
-            .as_ref()
-            .map(|high| low.compare(high))
-            .transpose()
-            .map_err(|fault| guard.span.error(fault))?;
-        // A transition at a given instant has probability 0, so the ends count as open.
-        Ok(order
-            .is_none_or(|order| order.is_lt())
-            .then_some((Window { low, high, low_open: true, high_open: true }, Some(reads))))
+    }
+
+    /// For each action of the model, whether it is among `names`, or with `except`, not among them.
+    fn actions_read(&self, names: &[Name], except: bool) -> Result<Vec<bool>> {
+        let mut listed = Vec::new();
+        for name in names {
+            let index = match self.actions.get(name.text.as_str()) {
+                Some(argument) => *argument,
+                None => action_index(self.model, &name.text, &name.span)?,
+            };
+            listed.push(&self.model.actions[index]);
+        }
+        // By name, since several actions of a model may share one.
+        Ok(self.model.actions.iter().map(|action| listed.contains(&action) != except).collect())
+    }
+
+    /// A transition at a given instant has probability 0, so the ends count as open.
+    fn inner_guard(&self, guard: &ast::Range) -> Result<Option<Window>> {
+        let value = |end: &ast::End| self.clock_value(&end.value);
+        let low = guard.low.as_ref().map(value).transpose()?.unwrap_or(Real::ZERO);
+        let high = guard.high.as_ref().map(value).transpose()?;
+        if let Some(high) = &high
+            && low.compare(high).map_err(|fault| guard.span.error(fault))?.is_ge()
+        {
+            return Ok(None);
+        }
+        Ok(Some(Window { low, high, low_open: true, high_open: true }))
     }
 }

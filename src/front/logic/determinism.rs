@@ -1,4 +1,7 @@
-//! The conditions under which an automaton has at most one run on each path, judged on the chain's states.
+//! The conditions under which an automaton has at most one run on each path. They are judged on
+//! the chain's states: two edges clash only if some state could take both.
+//!
+//! An automaton sees a state only through its letter, which tells the formulas that hold there.
 
 use std::collections::BTreeMap;
 
@@ -9,127 +12,169 @@ use crate::basics::graph::Components;
 use crate::front::chain::Chain;
 
 pub fn check(automaton: &Automaton, chain: &Chain, letters: &Letters, clock: &Clock) -> Result<()> {
-    let fits = |location: usize, letter: u32| {
-        letters.holds(letter, automaton.locations[location].argument)
-    };
-    let example = |letter: u32| chain.describe(letters.example(letter));
-    let clash = |first: &Edge, second: &Edge, on: &str, witness: String| {
-        let (name, other) = (&automaton.name, first.span.text().trim());
-        let message = format!(
-            "the automaton `{name}` is not deterministic on {on}: this edge and `{other}` at {} can both be taken {witness}",
-            first.span.location()
-        );
-        second
-            .span
-            .error(message)
-            .hint("make their guards, their actions or their targets' formulas exclude each other")
-    };
-
-    for letter in letters.all() {
-        let mut initial = automaton
-            .locations
-            .iter()
-            .enumerate()
-            .filter(|(index, location)| location.initial && fits(*index, letter));
-        if let (Some((_, first)), Some((_, second))) = (initial.next(), initial.next()) {
-            let (name, first, state) = (&automaton.name, &first.name.text, example(letter));
-            return Err(second.name.span.error(format!(
-                "the automaton `{name}` is not initially deterministic: the state ({state}) satisfies both `{first}` and `{}`",
-                second.name.text
-            )));
-        }
-    }
-
-    let mut transitions = BTreeMap::new();
-    for state in chain.states() {
-        for edge in chain.graph.row(state) {
-            let kind =
-                (letters.of(state), chain.actions[edge.rate as usize], letters.of(edge.target));
-            transitions.entry(kind).or_insert((state, edge.target));
-        }
-    }
+    let judge = Judge { automaton, chain, letters, jumps: jumps(chain, letters) };
+    judge.require_one_start()?;
     for (source, location) in automaton.locations.iter().enumerate() {
-        let pairs = location.edges.iter().enumerate().flat_map(|(index, second)| {
-            location.edges[..index].iter().map(move |first| (first, second))
-        });
-        for (first, second) in pairs.filter(|(first, second)| {
-            clock.stretch(&first.guard).meets(clock.stretch(&second.guard))
-        }) {
-            let enters_both = |letter| fits(first.target, letter) && fits(second.target, letter);
-            match (&first.actions, &second.actions) {
-                (None, None) => {
-                    if let Some(letter) =
-                        letters.all().find(|letter| fits(source, *letter) && enters_both(*letter))
-                    {
-                        return Err(clash(
-                            first,
-                            second,
-                            "boundaries",
-                            format!("in state ({})", example(letter)),
-                        ));
-                    }
+        for (index, second) in location.edges.iter().enumerate() {
+            for first in &location.edges[..index] {
+                if clock.stretch(&first.guard).meets(clock.stretch(&second.guard)) {
+                    judge.require_exclusive(source, first, second)?;
                 }
-                (Some(these), Some(those)) => {
-                    let both_read = |action: u32| these[action as usize] && those[action as usize];
-                    let found = transitions.iter().find(|((from, action, to), _)| {
-                        fits(source, *from) && both_read(*action) && enters_both(*to)
-                    });
-                    if let Some(((_, action, _), (from, to))) = found {
-                        let (action, from, to) = (
-                            &chain.model.actions[*action as usize],
-                            chain.describe(*from),
-                            chain.describe(*to),
-                        );
-                        return Err(clash(
-                            first,
-                            second,
-                            "actions",
-                            format!("on [{action}] from state ({from}) to state ({to})"),
-                        ));
-                    }
-                }
-                _ => {}
             }
         }
     }
-    boundary_loop(automaton, |members| {
-        letters
-            .all()
-            .find(|letter| members.iter().all(|member| fits(*member as usize, *letter)))
-            .map(example)
-    })
-    .map_or(Ok(()), Err)
+    judge.require_no_boundary_loop()
 }
 
-/// The complaint about a loop of boundary edges, if there is one. `witness` finds a state that fits all its locations.
-fn boundary_loop(
-    automaton: &Automaton,
-    witness: impl Fn(&[u32]) -> Option<String>,
-) -> Option<Error> {
-    let boundary = |location: u32| {
-        automaton.locations[location as usize].edges.iter().filter(|edge| edge.actions.is_none())
-    };
-    let components = Components::of(automaton.locations.len(), |location| {
-        boundary(location).map(|edge| edge.target as u32)
-    });
-    components.iter().zip(0..).find_map(|(members, index)| {
-        let inside: Vec<&Edge> = members
-            .iter()
-            .flat_map(|member| boundary(*member))
-            .filter(|edge| components.index[edge.target] == index)
-            .collect();
-        let edges = inside
-            .iter()
-            .map(|edge| format!("`{}`", edge.span.text().trim()))
-            .collect::<Vec<_>>()
-            .join(", ");
-        let first = inside.first()?;
-        let state = witness(members)
-            .map_or(String::new(), |state| format!(", which the state ({state}) can go round"));
-        let error = first.span.error(format!(
-            "the automaton `{}` has a loop of boundary edges{state}: {edges}",
-            automaton.name
+/// All that an automaton sees of a transition: two letters and an action.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Jump {
+    from: u32,
+    action: u32,
+    to: u32,
+}
+
+/// The two states of a transition, to show in a message.
+struct Example {
+    source: u32,
+    target: u32,
+}
+
+fn jumps(chain: &Chain, letters: &Letters) -> BTreeMap<Jump, Example> {
+    let mut jumps = BTreeMap::new();
+    for source in chain.states() {
+        for edge in chain.graph.row(source) {
+            let action = chain.actions[edge.rate as usize];
+            let jump = Jump { from: letters.of(source), action, to: letters.of(edge.target) };
+            jumps.entry(jump).or_insert(Example { source, target: edge.target });
+        }
+    }
+    jumps
+}
+
+struct Judge<'a> {
+    automaton: &'a Automaton,
+    chain: &'a Chain,
+    letters: &'a Letters<'a>,
+    jumps: BTreeMap<Jump, Example>,
+}
+
+impl Judge<'_> {
+    /// Whether the states with this letter satisfy the location's formula.
+    fn fits(&self, location: usize, letter: u32) -> bool {
+        self.letters.holds(letter, self.automaton.locations[location].argument)
+    }
+
+    fn state_with(&self, letter: u32) -> String {
+        self.chain.describe(self.letters.example(letter))
+    }
+
+    /// A state that satisfies the formulas of all these locations.
+    fn state_in_all(&self, locations: &[usize]) -> Option<String> {
+        let fits_all = |letter: &u32| locations.iter().all(|own| self.fits(*own, *letter));
+        self.letters.all().find(fits_all).map(|letter| self.state_with(letter))
+    }
+
+    fn require_one_start(&self) -> Result<()> {
+        let locations = &self.automaton.locations;
+        for letter in self.letters.all() {
+            let mut starts = (0..locations.len())
+                .filter(|index| locations[*index].initial && self.fits(*index, letter))
+                .map(|index| &locations[index].name);
+            if let Some(first) = starts.next()
+                && let Some(second) = starts.next()
+            {
+                return Err(second.span.error(format!(
+                    "the automaton `{}` is not initially deterministic: the state ({}) satisfies \
+                     both `{}` and `{}`",
+                    self.automaton.name,
+                    self.state_with(letter),
+                    first.text,
+                    second.text
+                )));
+            }
+        }
+        Ok(())
+    }
+
+    /// Refuses two edges from `source`, whose guards meet, if one event can take both.
+    fn require_exclusive(&self, source: usize, first: &Edge, second: &Edge) -> Result<()> {
+        match (&first.actions, &second.actions) {
+            (None, None) => {
+                if let Some(state) = self.state_in_all(&[source, first.target, second.target]) {
+                    let witness = format!("in state ({state})");
+                    return Err(self.clash(first, second, "boundaries", &witness));
+                }
+            }
+            (Some(these), Some(those)) => {
+                for (jump, example) in &self.jumps {
+                    let action = jump.action as usize;
+                    let takes_both = self.fits(source, jump.from)
+                        && these[action]
+                        && those[action]
+                        && self.fits(first.target, jump.to)
+                        && self.fits(second.target, jump.to);
+                    if takes_both {
+                        let witness = format!(
+                            "on [{}] from state ({}) to state ({})",
+                            self.chain.model.actions[action],
+                            self.chain.describe(example.source),
+                            self.chain.describe(example.target)
+                        );
+                        return Err(self.clash(first, second, "actions", &witness));
+                    }
+                }
+            }
+            // A transition exactly at a boundary has probability 0.
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn clash(&self, first: &Edge, second: &Edge, on: &str, witness: &str) -> Error {
+        let error = second.span.error(format!(
+            "the automaton `{}` is not deterministic on {on}: this edge and `{}` at {} can both be \
+             taken {witness}",
+            self.automaton.name,
+            first.span.text().trim(),
+            first.span.location()
         ));
-        Some(error.hint("every loop must read a transition"))
-    })
+        error.hint("make their guards, their actions or their targets' formulas exclude each other")
+    }
+
+    /// A loop of boundary edges lies within one strongly connected component of those edges.
+    fn require_no_boundary_loop(&self) -> Result<()> {
+        let locations = &self.automaton.locations;
+        let boundary_edges = |location: u32| {
+            locations[location as usize].edges.iter().filter(|edge| edge.actions.is_none())
+        };
+        let components = Components::of(locations.len(), |location| {
+            boundary_edges(location).map(|edge| edge.target as u32)
+        });
+        for (members, index) in components.iter().zip(0..) {
+            let leaving = members.iter().flat_map(|member| boundary_edges(*member));
+            let inside: Vec<&Edge> =
+                leaving.filter(|edge| components.index[edge.target] == index).collect();
+            if !inside.is_empty() {
+                return Err(self.boundary_loop(&inside));
+            }
+        }
+        Ok(())
+    }
+
+    fn boundary_loop(&self, edges: &[&Edge]) -> Error {
+        let locations: Vec<usize> = edges.iter().map(|edge| edge.target).collect();
+        let witness = match self.state_in_all(&locations) {
+            Some(state) => format!(", which the state ({state}) can go round"),
+            None => String::new(),
+        };
+        let texts: Vec<String> =
+            edges.iter().map(|edge| format!("`{}`", edge.span.text().trim())).collect();
+        let error = edges[0].span.error(format!(
+            "the automaton `{}` has a loop of boundary edges{witness}: {}",
+            self.automaton.name,
+            texts.join(", ")
+        ));
+        error.hint("every loop must read a transition")
+    }
 }

@@ -3,16 +3,18 @@
 use std::sync::Arc;
 
 use super::duration::has_duration;
-use super::formula::Measure;
+use super::formula::{self, Measure};
+use super::lower::measure::{Endpoint, require_nonempty};
 use super::path::{Atom, Path, Shape, Window};
 use super::{Formula, Lowering, automaton};
 use crate::basics::error::Result;
 use crate::basics::number::Real;
 use crate::basics::source::Span;
-use crate::front::model::expr::Operator;
+use crate::front::model::expr::{Operator, Type};
 use crate::front::syntax::ast::{self, Kind, Modality, TemporalOperator};
 
-/// Whether a temporal operator or an automaton stands in `expr`, outside any nested `P`, `S` or `R`.
+/// Whether a temporal operator or an automaton stands in `expr`, outside any nested `P`, `S` or
+/// `R`.
 pub fn is_temporal(expr: &ast::Expr) -> bool {
     match &expr.kind {
         Kind::Temporal(..) | Kind::Automaton(..) | Kind::With(..) => true,
@@ -48,8 +50,8 @@ impl Lowering<'_> {
         event: &ast::Expr,
         given: Option<&ast::Expr>,
     ) -> Result<Measure> {
-        if let Some(plain) =
-            given.and_then(|given| [event, given].into_iter().find(|side| !is_temporal(side)))
+        if let Some(given) = given
+            && let Some(plain) = [event, given].into_iter().find(|side| !is_temporal(side))
         {
             let error = plain.span.error(
                 "`||` means \"given\", and needs a temporal operator or an automaton on each side",
@@ -87,6 +89,7 @@ impl Lowering<'_> {
         }
     }
 
+    /// `X` is an atom of its own. Every other operator is an until, or the negation of one.
     fn temporal(
         &self,
         operators: &[TemporalOperator],
@@ -121,12 +124,11 @@ impl Lowering<'_> {
             (Modality::Release, [a, b]) => {
                 path.add_until(vec![a.negated()?, b.negated()?], windows).negated()
             }
-            (Modality::WeakUntil, [a, b]) => path
-                .add_until(
-                    vec![both(a.clone(), b.negated()?)?, both(a.negated()?, b.negated()?)?],
-                    windows,
-                )
-                .negated(),
+            (Modality::WeakUntil, [a, b]) => {
+                let waiting = both(a.clone(), b.negated()?)?;
+                let failed = both(a.negated()?, b.negated()?)?;
+                path.add_until(vec![waiting, failed], windows).negated()
+            }
             _ => {
                 return Err(span.error(
                     "only `U` forms chains; with `W` or `R` this is LTL, which is not supported",
@@ -135,16 +137,55 @@ impl Lowering<'_> {
         })
     }
 
+    /// The times in `range`; all times if there is none.
     pub fn window(&self, range: Option<&ast::Range>) -> Result<Window> {
         let Some(range) = range else { return Ok(Window::ALWAYS) };
-        let (low, low_open) = range.low.as_ref().map_or(Ok((Real::ZERO, false)), |end| {
-            self.time(&end.value).map(|low| (low, end.open))
-        })?;
-        let Some(end) = range.high.as_ref().filter(|end| !self.is_infinity(&end.value)) else {
-            return Ok(Window { low, low_open, ..Window::ALWAYS });
+        let low = match &range.low {
+            Some(end) => Endpoint { value: self.time(&end.value)?, open: end.open },
+            None => Endpoint { value: Real::ZERO, open: false },
         };
-        let high = self.time(&end.value)?;
-        Self::require_nonempty((&low, low_open), (&high, end.open), &range.span)?;
-        Ok(Window { low, low_open, high: Some(high), high_open: end.open })
+        let Some(end) = range.high.as_ref().filter(|end| !self.is_infinity(&end.value)) else {
+            return Ok(Window { low: low.value, low_open: low.open, ..Window::ALWAYS });
+        };
+        let high = Endpoint { value: self.time(&end.value)?, open: end.open };
+        require_nonempty(&low, &high, &range.span)?;
+        Ok(Window {
+            low: low.value,
+            low_open: low.open,
+            high: Some(high.value),
+            high_open: high.open,
+        })
+    }
+
+    /// `E [ path ]` or `A [ path ]`. Negations move outward: `A [ !p ]` is `!E [ p ]`.
+    pub(super) fn quantified(
+        &self,
+        universal: bool,
+        expr: &ast::Expr,
+        span: &Span,
+    ) -> Result<Formula> {
+        let mut path = Path::empty(&expr.span);
+        let mut shape = self.shape(expr, &mut path)?;
+        let mut is_negated = false;
+        while let Shape::Not(inner) = shape {
+            shape = *inner;
+            is_negated = !is_negated;
+        }
+        let is_simple = match &path.atoms[..] {
+            [Atom::Until { windows, .. }] => windows[..] == [Window::ALWAYS],
+            [Atom::Next { window, .. }] => *window == Window::ALWAYS,
+            _ => false,
+        };
+        if !is_simple {
+            let error =
+                expr.span.error("`E` and `A` take one of X, F, G, U, W and R, with no time bound");
+            return Err(
+                error.hint("for any other path formula, `P>0` and `P>=1` ask nearly the same")
+            );
+        }
+        path.shape = shape;
+        let kind = formula::Kind::Quantified { universal: universal != is_negated, path };
+        let formula = Formula::new(kind, Type::Bool, span);
+        if is_negated { formula.negated() } else { Ok(formula) }
     }
 }

@@ -1,7 +1,8 @@
 //! Properties whose time bound is a constant with no value.
 //!
-//! If every time in a property is 0 or that constant, its value only scales the durations of the plans. So the
-//! property is lowered with the time 1, and the exact engine multiplies each duration by a variable.
+//! If every time in a property is 0 or that constant, its value only scales the durations of the
+//! plans. So the property is lowered with the time 1, and the exact engine multiplies each duration
+//! by a variable.
 
 use super::Lowering;
 use super::duration::has_duration;
@@ -19,7 +20,8 @@ impl Lowering<'_> {
             query => return query,
         };
         let Cause::MissingConstant(name) = error.cause().clone() else { return Err(error) };
-        let (mut fixed, mut times) = (expr.clone(), Vec::new());
+        let mut fixed = expr.clone();
+        let mut times = Vec::new();
         let is_scalable = collect_times(&mut fixed, &mut times);
         let is_open = |time: &Expr| matches!(&time.kind, Kind::Name(own) if *own == name);
         if !is_scalable || !times.iter().any(|time| is_open(time)) {
@@ -40,7 +42,8 @@ impl Lowering<'_> {
     }
 }
 
-/// Finds the time bounds of the outermost operators, and tells whether `expr` is plain arithmetic on their values.
+/// Finds the time bounds of the outermost operators, and tells whether `expr` is plain arithmetic
+/// on their values.
 fn collect_times<'a>(expr: &'a mut Expr, times: &mut Vec<&'a mut Expr>) -> bool {
     match &mut expr.kind {
         Kind::Literal(..) | Kind::Name(_) => true,
@@ -65,19 +68,17 @@ fn collect_times<'a>(expr: &'a mut Expr, times: &mut Vec<&'a mut Expr>) -> bool 
     }
 }
 
-/// Automata and duration constraints have times of their own, which do not scale.
+/// As [`collect_times`], for a path formula. Automata and duration constraints have times of their
+/// own, which do not scale.
 fn collect_path_times<'a>(path: &'a mut Expr, times: &mut Vec<&'a mut Expr>) -> bool {
     match &mut path.kind {
         Kind::Temporal(operators, operands) => {
             let is_plain = operators.iter().all(|operator| operator.rewards.is_empty())
                 && !operands.iter().any(has_duration);
-            let ranges = operators.iter_mut().filter_map(|operator| operator.time.as_mut());
-            times.extend(
-                ranges
-                    .flat_map(|range| [&mut range.low, &mut range.high])
-                    .flatten()
-                    .map(|end| &mut end.value),
-            );
+            for range in operators.iter_mut().filter_map(|operator| operator.time.as_mut()) {
+                let ends = range.low.iter_mut().chain(&mut range.high);
+                times.extend(ends.map(|end| &mut end.value));
+            }
             is_plain
         }
         Kind::Apply(_, operands) => {

@@ -23,7 +23,8 @@ impl Size {
 
     /// Counts the terms of `expr`, which was written at `span`.
     pub fn admit(&mut self, expr: Expr, span: &Span) -> Result<Expr> {
-        self.grow(expr.size(), span).map(|()| expr)
+        self.grow(expr.size(), span)?;
+        Ok(expr)
     }
 }
 
@@ -50,11 +51,8 @@ impl Rule {
     pub fn check_assignments(&self, variables: &[Variable]) -> Result<()> {
         let mut writers = HashMap::new();
         for (part, commands) in self.parts.iter().enumerate() {
-            for (variable, value) in commands
-                .iter()
-                .flat_map(|command| &command.updates)
-                .flat_map(|update| &update.assignments)
-            {
+            let updates = commands.iter().flat_map(|command| &command.updates);
+            for (variable, value) in updates.flat_map(|update| &update.assignments) {
                 if *writers.entry(*variable).or_insert(part) != part {
                     let name = &variables[*variable].name;
                     return Err(value
@@ -73,4 +71,18 @@ pub fn deferred<T>(result: Result<T>) -> Result<Result<T>> {
         Err(error) if !matches!(error.cause(), Cause::MissingConstant(_)) => Err(error),
         result => Ok(result),
     }
+}
+
+/// The items by name, unless two have the same. `what` says what they are.
+pub fn distinct<'a, T>(
+    items: impl Iterator<Item = (&'a Name, T)>,
+    what: &str,
+) -> Result<HashMap<&'a str, T>> {
+    let mut by_name = HashMap::new();
+    for (name, item) in items {
+        if by_name.insert(name.text.as_str(), item).is_some() {
+            return Err(name.span.error(format!("the {what} `{}` is defined twice", name.text)));
+        }
+    }
+    Ok(by_name)
 }

@@ -5,7 +5,8 @@ use std::sync::Arc;
 
 use super::Column;
 use super::index::Index;
-use crate::basics::error::{Error, Result};
+pub use super::types::{expect_type, result_type};
+use crate::basics::error::Result;
 use crate::basics::limits;
 use crate::basics::number::{NumberError, Real};
 use crate::basics::source::Span;
@@ -78,37 +79,40 @@ impl Expr {
         Expr::leaf(Kind::Fault(message), value_type, span)
     }
 
-    /// Checks the types, and folds constants. A fault in a constant waits, since its branch may never be taken.
+    /// Checks the types, and folds constants. A fault in a constant waits until it is evaluated,
+    /// since its branch may never be taken.
     pub fn apply(operator: Operator, operands: Vec<Expr>, span: &Span) -> Result<Expr> {
-        let types: Vec<(Type, &Span)> =
-            operands.iter().map(|operand| (operand.value_type(), operand.span())).collect();
-        let mut value_type = result_type(operator, &types)?;
-        if operator == Operator::Power
-            && operands[1]
-                .as_constant()
-                .is_some_and(|power| power.sign() == Ok(std::cmp::Ordering::Less))
-        {
-            value_type = Type::Double;
-        }
+        let value_type = Expr::type_of(operator, &operands)?;
         let size = 1 + operands.iter().map(|operand| operand.0.size).sum::<u64>();
         let depth = 1 + operands.iter().map(|operand| operand.0.depth).max().unwrap_or(0);
-        limits::EXPANSION
-            .admit(size)
-            .and(limits::NESTING.admit(depth / LEVELS_PER_BRACKET))
-            .map_err(|refusal| {
-                span.error(format!(
-                    "with its formulas expanded, this is too large or too deep: {refusal}"
-                ))
-            })?;
+        let refuse = |refusal| {
+            span.error(format!(
+                "with its formulas expanded, this is too large or too deep: {refusal}"
+            ))
+        };
+        limits::EXPANSION.admit(size).map_err(refuse)?;
+        limits::NESTING.admit(depth / LEVELS_PER_BRACKET).map_err(refuse)?;
         let is_constant = operands.iter().all(|operand| operand.as_constant().is_some());
         let index = Index::of_terms(operator, &operands).map(Box::new);
         let kind = Kind::Apply(operator, operands);
         let expr =
             Expr(Arc::new(Node { kind, value_type, span: span.clone(), size, depth, index }));
-        Ok(match is_constant.then(|| expr.evaluate(&[])) {
-            Some(Ok(value)) => Expr::constant(value, value_type, span),
-            _ => expr,
-        })
+        if is_constant && let Ok(value) = expr.evaluate(&[]) {
+            return Ok(Expr::constant(value, value_type, span));
+        }
+        Ok(expr)
+    }
+
+    /// PRISM's type, except that `pow(2,-1)`, which PRISM refuses, is a double.
+    fn type_of(operator: Operator, operands: &[Expr]) -> Result<Type> {
+        let types: Vec<(Type, &Span)> =
+            operands.iter().map(|operand| (operand.value_type(), operand.span())).collect();
+        let value_type = result_type(operator, &types)?;
+        let is_negative = |value: &Real| value.sign().is_ok_and(|sign| sign.is_lt());
+        if operator == Operator::Power && operands[1].as_constant().is_some_and(is_negative) {
+            return Ok(Type::Double);
+        }
+        Ok(value_type)
     }
 
     pub fn kind(&self) -> &Kind {
@@ -134,7 +138,8 @@ impl Expr {
 
     /// The expression, if it may stand where `wanted` is wanted.
     pub fn expect(self, wanted: Type, span: &Span) -> Result<Expr> {
-        expect_type(self.value_type(), wanted, span).map(|()| self)
+        expect_type(self.value_type(), wanted, span)?;
+        Ok(self)
     }
 
     /// The value of an expression that must not depend on the state.
@@ -149,26 +154,37 @@ impl Expr {
 
     /// The variables that the value may depend on.
     pub fn support(&self) -> BTreeSet<usize> {
-        let (mut support, mut pending) = (BTreeSet::new(), vec![self]);
+        let mut support = BTreeSet::new();
+        let mut pending = vec![self];
         while let Some(expr) = pending.pop() {
             match expr.kind() {
                 Kind::Constant(_) | Kind::Fault(_) => {}
-                Kind::Variable(index) => drop(support.insert(*index)),
-                Kind::Column(_) => drop(support.insert(0)),
+                Kind::Variable(index) => {
+                    support.insert(*index);
+                }
+                Kind::Column(_) => {
+                    support.insert(0);
+                }
                 Kind::Apply(_, operands) => pending.extend(operands),
             }
         }
         support
     }
 
+    /// Whether a Boolean is true in `state`. Operands are tried from the left until one decides.
     pub fn holds(&self, state: &[i64]) -> Result<bool> {
         let Kind::Apply(operator, operands) = self.kind() else {
             return Ok(!self.evaluate(state)?.is_zero());
         };
         match operator {
-            Operator::Or if let Some(index) = &self.0.index => index
-                .candidates(state)
-                .try_fold(false, |any, term| Ok(any || operands[term].holds(state)?)),
+            Operator::Or if let Some(index) = &self.0.index => {
+                for term in index.candidates(state) {
+                    if operands[term].holds(state)? {
+                        return Ok(true);
+                    }
+                }
+                Ok(false)
+            }
             Operator::And | Operator::Or => {
                 let decisive = *operator == Operator::Or;
                 for operand in operands {
@@ -222,17 +238,20 @@ impl Expr {
             return Ok(i64::from(self.holds(state)?).into());
         }
         if let Some(index) = &self.0.index {
-            let add =
-                |sum: Real, term: usize| sum.add(&operands[term].evaluate(state)?).map_err(fault);
-            return index.candidates(state).try_fold(Real::ZERO, add);
+            let mut sum = Real::ZERO;
+            for term in index.candidates(state) {
+                sum = sum.add(&operands[term].evaluate(state)?).map_err(fault)?;
+            }
+            return Ok(sum);
         }
-        let first = operands[0].evaluate(state)?;
+        let mut value = operands[0].evaluate(state)?;
         if operands.len() == 1 {
-            return unary(operator, first).map_err(fault);
+            return unary(operator, value).map_err(fault);
         }
-        operands[1..].iter().try_fold(first, |left, right| {
-            binary(operator, left, right.evaluate(state)?).map_err(fault)
-        })
+        for operand in &operands[1..] {
+            value = binary(operator, value, operand.evaluate(state)?).map_err(fault)?;
+        }
+        Ok(value)
     }
 }
 
@@ -263,60 +282,5 @@ pub fn binary(operator: Operator, x: Real, y: Real) -> std::result::Result<Real,
             (Some(x), Some(y)) => Ok(x.rem_euclid(y).into()),
             _ => Err(NumberError::Unsupported("`mod` needs integers that fit 64 bits")),
         },
-    }
-}
-
-pub fn expect_type(found: Type, wanted: Type, span: &Span) -> Result<()> {
-    let describe = |value_type| match value_type {
-        Type::Bool => "a bool",
-        Type::Int => "an int",
-        Type::Double => "a double",
-    };
-    if found == wanted || (found, wanted) == (Type::Int, Type::Double) {
-        return Ok(());
-    }
-    let wanted_words = if wanted == Type::Double { "a number" } else { describe(wanted) };
-    let error: Error =
-        span.error(format!("expected {wanted_words}, but this is {}", describe(found)));
-    Err(if (found, wanted) == (Type::Double, Type::Int) {
-        error.hint("`/` always gives a double; `floor` makes an int")
-    } else {
-        error
-    })
-}
-
-/// The type of an operator's result, by PRISM's rules.
-pub fn result_type(operator: Operator, operands: &[(Type, &Span)]) -> Result<Type> {
-    let all = |operands: &[(Type, &Span)], wanted| {
-        operands.iter().try_for_each(|(found, span)| expect_type(*found, wanted, span))
-    };
-    let widest = |operands: &[(Type, &Span)]| {
-        let is_int = operands.iter().all(|(found, _)| *found == Type::Int);
-        all(operands, Type::Double).map(|()| if is_int { Type::Int } else { Type::Double })
-    };
-    let alike = |operands: &[(Type, &Span)]| match operands.first() {
-        Some((Type::Bool, _)) => all(operands, Type::Bool).map(|()| Type::Bool),
-        _ => widest(operands),
-    };
-    use Operator::*;
-    match operator {
-        Not | And | Or | Implies | Iff => all(operands, Type::Bool).map(|()| Type::Bool),
-        Compare(Relation::Equal | Relation::Unequal) => alike(operands).map(|_| Type::Bool),
-        Compare(_) => widest(operands).map(|_| Type::Bool),
-        Negate | Add | Multiply | Power | Min | Max => widest(operands),
-        Reciprocal | Log => widest(operands).map(|_| Type::Double),
-        Floor | Ceil | Round => widest(operands).map(|_| Type::Int),
-        Mod => all(operands, Type::Int).map(|()| Type::Int),
-        Cases => {
-            let (cases, otherwise) = operands.as_chunks::<2>();
-            all(&cases.iter().map(|case| case[0]).collect::<Vec<_>>(), Type::Bool)?;
-            alike(
-                &cases
-                    .iter()
-                    .map(|case| case[1])
-                    .chain(otherwise.iter().copied())
-                    .collect::<Vec<_>>(),
-            )
-        }
     }
 }

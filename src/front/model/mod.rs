@@ -1,4 +1,5 @@
-//! A model with every name resolved and every constant given: variables, and rules that change them.
+//! A model with every name resolved and every constant given: variables, and rules that change
+//! them.
 
 mod checks;
 mod compose;
@@ -6,7 +7,10 @@ pub mod expr;
 pub mod index;
 mod listing;
 mod prism;
+mod renaming;
 pub mod scope;
+mod types;
+mod variables;
 
 use std::sync::Arc;
 
@@ -22,8 +26,8 @@ use crate::basics::source::Span;
 
 pub struct Model {
     pub variables: Vec<Variable>,
-    /// The names of the actions. The first, [`Model::UNNAMED`], is empty. Several may share a name, where
-    /// transitions with that name earn different rewards.
+    /// The names of the actions. The first, [`Model::UNNAMED`], is empty. Several may share a name,
+    /// where transitions with that name earn different rewards.
     pub actions: Vec<String>,
     pub rules: Vec<Rule>,
     /// The transitions of a model that lists them, and so has no rules.
@@ -53,7 +57,8 @@ pub enum Initial {
     Where(Expr),
 }
 
-/// Takes one enabled update from each part at once, at the product of their rates. No two parts assign one variable.
+/// Takes one enabled update from each part at once, at the product of their rates. No two parts
+/// assign one variable.
 #[derive(Clone)]
 pub struct Rule {
     pub action: u32,
@@ -80,23 +85,27 @@ pub struct Rewards {
 impl Model {
     pub const UNNAMED: u32 = 0;
 
-    /// Each variable's name and value. A listed state goes by the values that its file gives, if it gives any.
-    pub fn assignments(&self, values: &[i64]) -> impl Iterator<Item = (String, String)> {
+    /// Each variable's name and value. A listed state goes by the values that its file gives, if
+    /// it gives any.
+    pub fn assignments(&self, values: &[i64]) -> impl Iterator<Item = (String, String)> + use<> {
         let spell = |is_boolean, value: Real| {
             if is_boolean { (!value.is_zero()).to_string() } else { value.to_string() }
         };
         let columns = self.listing.as_ref().map_or(&[][..], |listing| &listing.columns);
-        let listed = columns.iter().filter_map(move |(name, column)| {
-            Some((
-                name.clone(),
-                spell(column.value_type() == expr::Type::Bool, column.evaluate(values).ok()?),
-            ))
-        });
-        let own = self.variables.iter().zip(values).filter(|_| columns.is_empty());
-        own.map(move |(variable, value)| {
-            (variable.name.clone(), spell(variable.is_boolean, (*value).into()))
-        })
-        .chain(listed)
+        let mut assignments = Vec::new();
+        if columns.is_empty() {
+            for (variable, value) in self.variables.iter().zip(values) {
+                let value = spell(variable.is_boolean, (*value).into());
+                assignments.push((variable.name.clone(), value));
+            }
+        }
+        for (name, column) in columns {
+            if let Ok(value) = column.evaluate(values) {
+                let is_boolean = column.value_type() == expr::Type::Bool;
+                assignments.push((name.clone(), spell(is_boolean, value)));
+            }
+        }
+        assignments.into_iter()
     }
 
     /// The names that actions have, each once.

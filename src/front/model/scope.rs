@@ -4,7 +4,7 @@ use std::cell::{Cell, RefCell};
 
 use hashbrown::HashMap;
 
-use super::expr::{Expr, LEVELS_PER_BRACKET, Type};
+use super::expr::{self, Expr, LEVELS_PER_BRACKET, Type};
 use crate::basics::error::{Cause, Error, Result};
 use crate::basics::limits;
 use crate::basics::source::Span;
@@ -45,7 +45,8 @@ impl Renaming {
 }
 
 impl<'a> Scope<'a> {
-    /// Binds the constants and formulas. `given` holds values for constants that are declared with none.
+    /// Binds the constants and formulas. `given` holds values for constants that are declared with
+    /// none.
     pub fn new(
         declarations: &[&'a ast::Declarations],
         given: &[(String, ast::Expr)],
@@ -82,27 +83,28 @@ impl<'a> Scope<'a> {
         self.bind(name, Binding::Known(meaning))
     }
 
-    fn give(&mut self, name: &str, value: &ast::Expr) -> Result<()> {
-        let (wanted, span) = match self.bindings.get(name) {
-            Some((Binding::Constant(wanted, None), span)) => (*wanted, span.clone()),
+    /// The type and the place of a constant that has no value yet.
+    fn open_constant(&self, name: &str) -> Result<(Type, Span)> {
+        match self.bindings.get(name) {
+            Some((Binding::Constant(wanted, None), span)) => Ok((*wanted, span.clone())),
             Some((Binding::Known(_), _)) => {
-                return Err(Error::new(format!("--const gives `{name}` twice")));
+                Err(Error::new(format!("--const gives `{name}` twice")))
             }
             Some((_, span)) => {
-                return Err(
-                    span.error(format!("--const gives `{name}`, which already has a value here"))
-                );
+                Err(span.error(format!("--const gives `{name}`, which already has a value here")))
             }
             None => {
-                let open = self
-                    .bindings
-                    .iter()
-                    .filter(|(_, (binding, _))| matches!(binding, Binding::Constant(_, None)));
+                let is_open = |binding: &Binding| matches!(binding, Binding::Constant(_, None));
+                let open = self.bindings.iter().filter(|(_, (binding, _))| is_open(binding));
                 let error =
                     Error::new(format!("--const gives `{name}`, but no such constant is declared"));
-                return Err(error.suggest(name, open.map(|(name, _)| name.as_str())));
+                Err(error.suggest(name, open.map(|(name, _)| name.as_str())))
             }
-        };
+        }
+    }
+
+    fn give(&mut self, name: &str, value: &ast::Expr) -> Result<()> {
+        let (wanted, span) = self.open_constant(name)?;
         let resolved = Scope::default().resolve(value)?;
         let number = resolved.evaluate(&[])?;
         let is_whole = number.rational().is_some_and(|number| number.is_integer());
@@ -133,28 +135,34 @@ impl<'a> Scope<'a> {
         self.resolve(expr)?.expect(wanted, &expr.span)
     }
 
+    /// Resolves an expression of a module that is read through `renaming`.
     pub fn resolve_renamed(&self, expr: &ast::Expr, renaming: &Renaming) -> Result<Expr> {
         limits::NESTING.admit(self.depth.get() / LEVELS_PER_BRACKET).map_err(|refusal| {
             expr.span.error(format!("definitions are nested too deep: {refusal}"))
         })?;
         self.depth.set(self.depth.get() + 1);
-        let resolved = match &expr.kind {
-            Kind::Literal(value, value_type) => {
-                Ok(Expr::constant(value.clone(), *value_type, &expr.span))
-            }
-            Kind::Name(name) => self.lookup(name, &expr.span, renaming),
-            Kind::Apply(operator, operands) => {
-                (operands.iter().map(|operand| self.resolve_renamed(operand, renaming)))
-                    .collect::<Result<_>>()
-                    .and_then(|operands| Expr::apply(*operator, operands, &expr.span))
-            }
-            Kind::Quoted(name) => Err(expr.span.error(format!(
-                "the label \"{name}\" can be used only in a state formula of a property"
-            ))),
-            _ => Err(expr.span.error("only constants, variables and formulas can be used here")),
-        };
+        let resolved = self.resolve_node(expr, renaming);
         self.depth.set(self.depth.get() - 1);
         resolved
+    }
+
+    fn resolve_node(&self, expr: &ast::Expr, renaming: &Renaming) -> Result<Expr> {
+        let span = &expr.span;
+        let apply = |operator, operands: &[ast::Expr]| {
+            let operands = operands.iter().map(|operand| self.resolve_renamed(operand, renaming));
+            Expr::apply(operator, operands.collect::<Result<_>>()?, span)
+        };
+        match &expr.kind {
+            Kind::Literal(value, value_type) => {
+                Ok(Expr::constant(value.clone(), *value_type, span))
+            }
+            Kind::Name(name) => self.lookup(name, span, renaming),
+            Kind::Apply(operator, operands) => apply(*operator, operands),
+            Kind::Quoted(name) => Err(span.error(format!(
+                "the label \"{name}\" can be used only in a state formula of a property"
+            ))),
+            _ => Err(span.error("only constants, variables and formulas can be used here")),
+        }
     }
 
     fn lookup(&self, written: &str, span: &Span, renaming: &Renaming) -> Result<Expr> {
@@ -169,33 +177,31 @@ impl<'a> Scope<'a> {
                 .error(format!("`{name}` is not declared"))
                 .suggest(name, self.bindings.keys().map(String::as_str)));
         };
-        let here = |meaning: Expr| match meaning.kind() {
-            super::expr::Kind::Constant(value) => {
-                Expr::constant(value.clone(), meaning.value_type(), span)
-            }
-            super::expr::Kind::Variable(index) => {
-                Expr::variable(*index, meaning.value_type(), span)
-            }
-            _ => meaning,
-        };
         match binding {
-            Binding::Known(meaning) => Ok(here(meaning.clone())),
+            Binding::Known(meaning) => Ok(used_at(meaning.clone(), span)),
             Binding::Formula(_) => self.lookup(name, span, &self.plain),
             Binding::Constant(_, None) => Err(declared
                 .error(format!("the constant `{name}` has no value"))
                 .hint(format!("give it one with `--const {name}=VALUE`"))
                 .because(Cause::MissingConstant(name.into()))),
             Binding::Constant(value_type, Some(body)) => {
-                once(&self.plain.resolved, name, span, || {
-                    Ok(Expr::constant(
-                        self.typed(body, *value_type)?.constant_value("a constant")?,
-                        *value_type,
-                        span,
-                    ))
-                })
-                .map(here)
+                // No renaming reaches into the definition of a constant.
+                let meaning = once(&self.plain.resolved, name, span, || {
+                    let value = self.typed(body, *value_type)?.constant_value("a constant")?;
+                    Ok(Expr::constant(value, *value_type, span))
+                })?;
+                Ok(used_at(meaning, span))
             }
         }
+    }
+}
+
+/// Makes messages about a constant or a variable point at this use of it.
+fn used_at(meaning: Expr, span: &Span) -> Expr {
+    match meaning.kind() {
+        expr::Kind::Constant(value) => Expr::constant(value.clone(), meaning.value_type(), span),
+        expr::Kind::Variable(index) => Expr::variable(*index, meaning.value_type(), span),
+        _ => meaning,
     }
 }
 

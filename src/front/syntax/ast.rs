@@ -42,7 +42,8 @@ impl Relation {
     }
 }
 
-/// Operators and functions. Those that associate take any number of operands, so a long chain is no deep tree.
+/// Operators and functions. Those that associate take any number of operands, so a long chain is no
+/// deep tree.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Operator {
     Not,
@@ -312,7 +313,8 @@ pub struct AutomatonEdge {
 #[derive(Clone, Debug)]
 pub enum Trigger {
     Boundary(Expr),
-    /// A transition while the clock is in `guard`, with one of `actions`, or if `except`, with any other.
+    /// A transition while the clock is in `guard`, with one of `actions`, or if `except`, with any
+    /// other.
     Inner {
         guard: Range,
         actions: Vec<Name>,

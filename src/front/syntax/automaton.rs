@@ -14,34 +14,46 @@ pub fn parse_automata(source: &Source) -> Result<Vec<Automaton>> {
 fn automaton(node: Node) -> Result<Automaton> {
     let mut children = node.children();
     let name = children.required()?.name();
-    let (mut clock_values, mut orders) = (Vec::new(), Vec::new());
+    let mut clock_values = Vec::new();
+    let mut orders = Vec::new();
     if let Some(node) = children.optional(Rule::clock_values) {
         let mut parts = node.children();
         clock_values = parts.required()?.names();
         for order in parts {
             let span = order.span();
-            let compare = |(left, relation, right)| {
-                Expr::apply(Operator::Compare(relation), vec![left, right], span.clone())
-            };
-            orders.extend(comparisons(order)?.into_iter().map(compare));
+            for Comparison { left, relation, right } in comparisons(order)? {
+                let sides = vec![left, right];
+                orders.push(Expr::apply(Operator::Compare(relation), sides, span.clone()));
+            }
         }
     }
-    let mut names = |rule| {
-        children.optional(rule).into_iter().flat_map(Node::children).flat_map(Node::names).collect()
-    };
-    let (actions, propositions) = (names(Rule::action_names), names(Rule::propositions));
+    let actions = name_set(children.optional(Rule::action_names));
+    let propositions = name_set(children.optional(Rule::propositions));
     let locations = children.required()?.children().map(location).collect::<Result<_>>()?;
     let edges = children.required()?.children().map(edge).collect::<Result<_>>()?;
     Ok(Automaton { name, clock_values, orders, actions, propositions, locations, edges })
 }
 
+/// The names in a pair of braces; none if the set is left out.
+fn name_set(set: Option<Node>) -> Vec<Name> {
+    set.into_iter().flat_map(Node::children).flat_map(Node::names).collect()
+}
+
+struct Comparison {
+    left: Expr,
+    relation: Relation,
+    right: Expr,
+}
+
 /// The links of a chain such as `a < x < b`.
-fn comparisons(node: Node) -> Result<Vec<(Expr, Relation, Expr)>> {
+fn comparisons(node: Node) -> Result<Vec<Comparison>> {
     let mut children = node.children();
-    let (mut left, mut links) = (expression(children.required()?)?, Vec::new());
+    let mut left = expression(children.required()?)?;
+    let mut links = Vec::new();
     while let Some(symbol) = children.next() {
         let right = expression(children.required()?)?;
-        links.push((std::mem::replace(&mut left, right.clone()), relation(symbol.text()), right));
+        links.push(Comparison { left, relation: relation(symbol.text()), right: right.clone() });
+        left = right;
     }
     Ok(links)
 }
@@ -55,7 +67,9 @@ fn location(node: Node) -> Result<Location> {
         (true, true) => {
             return Err(name.span.error("a location cannot be both `FINAL` and `REJECT`"));
         }
-        (accepts, rejects) => (accepts || rejects).then_some(accepts),
+        (true, false) => Some(true),
+        (false, true) => Some(false),
+        (false, false) => None,
     };
     Ok(Location {
         name,
@@ -85,60 +99,59 @@ fn proposition(node: Node) -> Result<Expr> {
     }
 }
 
+/// The clock values that satisfy a guard.
 fn guard(node: Node) -> Result<Range> {
     let span = node.span();
     let malformed = || span.error("a guard is `x < a`, `a < x < b`, `x > a` or `x = a`");
     let is_clock = |side: &Expr| matches!(&side.kind, Kind::Name(name) if name == "x");
     let mut guard = Range { low: None, high: None, span: span.clone() };
-    for (left, relation, right) in comparisons(node)? {
-        let (low, high) = match (is_clock(&left), is_clock(&right)) {
-            (true, false) => {
-                let range = range_of(relation, right, span.clone());
-                (range.low, range.high)
-            }
-            (false, true) => {
-                let mirrored = range_of(relation, left, span.clone());
-                (mirrored.high, mirrored.low)
-            }
+    for Comparison { left, relation, right } in comparisons(node)? {
+        let Range { low, high, .. } = match (is_clock(&left), is_clock(&right)) {
+            (true, false) => range_of(relation, right, span.clone()),
+            (false, true) => mirrored(range_of(relation, left, span.clone())),
             _ => return Err(malformed()),
         };
         if (low.is_some() && guard.low.is_some()) || (high.is_some() && guard.high.is_some()) {
             return Err(malformed());
         }
-        (guard.low, guard.high) = (guard.low.or(low), guard.high.or(high));
+        guard.low = guard.low.or(low);
+        guard.high = guard.high.or(high);
     }
     Ok(guard)
+}
+
+/// From the range of `x < a` to that of `a < x`.
+fn mirrored(range: Range) -> Range {
+    Range { low: range.high, high: range.low, span: range.span }
+}
+
+/// The `a` of a guard `x = a`.
+fn instant(guard: &Range) -> Option<Expr> {
+    let low = guard.low.as_ref().filter(|end| !end.open)?;
+    let high = guard.high.as_ref().filter(|end| !end.open)?;
+    (low.value.span.text() == high.value.span.text()).then(|| low.value.clone())
 }
 
 fn edge(node: Node) -> Result<AutomatonEdge> {
     let span = node.span();
     let mut children = node.children();
-    let (source, target) = (children.required()?.name(), children.required()?.name());
-    let (guard, actions) = (guard(children.required()?)?, children.required()?);
-    let instant = match (&guard.low, &guard.high) {
-        (Some(low), Some(high))
-            if !low.open && !high.open && low.value.span.text() == high.value.span.text() =>
-        {
-            Some(low.value.clone())
-        }
-        _ => None,
-    };
-    let trigger = match (actions.rule(), instant) {
-        (Rule::boundary, Some(instant)) => Trigger::Boundary(instant),
-        (Rule::boundary, None) | (_, Some(_)) => {
-            return Err(guard
-                .span
-                .error("a boundary edge has both the guard `x = a` and the action `#`"));
-        }
-        (rule, None) => {
-            let except = rule == Rule::all_actions;
-            let set = if except { actions.children().next() } else { Some(actions) };
-            Trigger::Inner {
-                guard,
-                actions: set.into_iter().flat_map(Node::children).flat_map(Node::names).collect(),
-                except,
-            }
-        }
-    };
+    let source = children.required()?.name();
+    let target = children.required()?.name();
+    let guard = guard(children.required()?)?;
+    let trigger = trigger(guard, children.required()?)?;
     Ok(AutomatonEdge { source, target, trigger, reset: children.next().is_some(), span })
+}
+
+fn trigger(guard: Range, actions: Node) -> Result<Trigger> {
+    match (actions.rule(), instant(&guard)) {
+        (Rule::boundary, Some(instant)) => Ok(Trigger::Boundary(instant)),
+        (Rule::boundary, None) | (_, Some(_)) => {
+            Err(guard.span.error("a boundary edge has both the guard `x = a` and the action `#`"))
+        }
+        (Rule::all_actions, None) => {
+            let actions = name_set(actions.children().next());
+            Ok(Trigger::Inner { guard, actions, except: true })
+        }
+        (_, None) => Ok(Trigger::Inner { guard, actions: name_set(Some(actions)), except: false }),
+    }
 }

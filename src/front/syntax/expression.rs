@@ -1,12 +1,12 @@
-//! Expressions, with PRISM's precedence, and the declarations that bind them.
+//! Expressions, and the declarations that bind them.
 
 use super::ast::{Constant, Declarations, Expr, Kind, Operator, Relation, Type};
-use super::parser::{Children, Node, Rule, too_deep};
+use super::parser::{Children, Node, Rule, parse};
+use super::precedence::group_operators;
 use super::property;
 use crate::basics::error::Result;
-use crate::basics::limits;
 use crate::basics::number::{Real, parse_decimal};
-use crate::basics::source::Span;
+use crate::basics::source::{Source, Span};
 
 impl Expr {
     pub fn apply(operator: Operator, operands: Vec<Expr>, span: Span) -> Expr {
@@ -16,6 +16,11 @@ impl Expr {
     pub fn boolean(value: bool, span: Span) -> Expr {
         Expr { kind: Kind::Literal(i64::from(value).into(), Type::Bool), span }
     }
+}
+
+/// An expression with no property operators, such as the value of a constant.
+pub fn parse_expression(source: &Source) -> Result<Expr> {
+    expression(parse(Rule::lone_plain, source)?.children().required()?)
 }
 
 pub fn expression(node: Node) -> Result<Expr> {
@@ -37,7 +42,7 @@ pub fn expression(node: Node) -> Result<Expr> {
             return combined(Operator::Cases, node.children().map(expression), span);
         }
         Rule::plain_chain | Rule::formula_chain | Rule::amount => {
-            return Chain { tokens: node.children().peekable(), span }.climb(0, 0);
+            return group_operators(node);
         }
         Rule::plain_call | Rule::call => call(node.children(), &span)?,
         _ => return property::operand(node),
@@ -86,83 +91,6 @@ pub fn relation(symbol: &str) -> Relation {
         ">" => Relation::Greater,
         "!=" => Relation::Unequal,
         _ => Relation::Equal,
-    }
-}
-
-const NOT_BINDS: u8 = 5;
-const MINUS_BINDS: u8 = 11;
-
-/// How tightly a symbol binds, its operator, and what it does to its right operand first.
-fn infix(symbol: &str) -> (u8, Operator, Option<Operator>) {
-    match symbol {
-        "=>" => (1, Operator::Implies, None),
-        "<=>" => (2, Operator::Iff, None),
-        "|" => (3, Operator::Or, None),
-        "&" => (4, Operator::And, None),
-        "=" | "!=" => (6, Operator::Compare(relation(symbol)), None),
-        "+" => (8, Operator::Add, None),
-        "-" => (8, Operator::Add, Some(Operator::Negate)),
-        "*" => (9, Operator::Multiply, None),
-        "/" => (9, Operator::Multiply, Some(Operator::Reciprocal)),
-        "^" => (10, Operator::Power, None),
-        _ => (7, Operator::Compare(relation(symbol)), None),
-    }
-}
-
-/// Operands and operators in a row.
-struct Chain<'a> {
-    tokens: std::iter::Peekable<Children<'a>>,
-    span: Span,
-}
-
-impl Chain<'_> {
-    /// Reads on while the operators bind tighter than `floor`.
-    fn climb(&mut self, floor: u8, mut depth: u64) -> Result<Expr> {
-        let token = self.tokens.next().ok_or_else(|| self.span.error("an operand is missing"))?;
-        if depth > limits::NESTING.get() {
-            return Err(too_deep(&token.span()));
-        }
-        let mut left = if matches!(token.rule(), Rule::prefix | Rule::minus) {
-            let (binds, operator) = if token.text() == "!" {
-                (NOT_BINDS, Operator::Not)
-            } else {
-                (MINUS_BINDS, Operator::Negate)
-            };
-            let operand = self.climb(binds.max(floor), depth + 1)?;
-            let span = token.span().to(&operand.span);
-            Expr::apply(operator, vec![operand], span)
-        } else {
-            expression(token)?
-        };
-        let mut previous = None;
-        while let Some(token) = self.tokens.next_if(|token| infix(token.text()).0 > floor) {
-            let (binds, operator, adjust) = infix(token.text());
-            let mut right = self.climb(binds, depth + 1)?;
-            let span = left.span.to(&right.span);
-            if let Some(adjust) = adjust {
-                let span = right.span.clone();
-                right = Expr::apply(adjust, vec![right], span);
-            }
-            let repeated = previous.replace(operator) == Some(operator);
-            match (&mut left.kind, operator) {
-                (
-                    Kind::Apply(_, operands),
-                    Operator::And | Operator::Or | Operator::Add | Operator::Multiply,
-                ) if repeated => {
-                    operands.push(right);
-                    left.span = span;
-                }
-                (_, Operator::Implies) if repeated => {
-                    let error = token.span().error("tools differ on how a chain of `=>` groups");
-                    return Err(error.hint("write `a => (b => c)` or `(a => b) => c`"));
-                }
-                _ => {
-                    depth += 1;
-                    left = Expr::apply(operator, vec![left, right], span);
-                }
-            }
-        }
-        Ok(left)
     }
 }
 

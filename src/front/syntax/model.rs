@@ -3,23 +3,21 @@
 use super::ast::*;
 use super::expression::{declare, expression};
 use super::parser::{Node, Rule, parse, parse_from};
+use super::scan::code_bytes;
 use crate::basics::error::{Error, Result};
 use crate::basics::number::Real;
 use crate::basics::source::Source;
 
 pub fn parse_model(source: &Source) -> Result<ModelFile> {
-    // Another kind of model may use syntax of its own; its type is then the more useful complaint.
-    let tree = parse(Rule::model, source).or_else(|error| {
-        let first = super::parser::significant_bytes(source.text())
-            .find(|(_, byte, _)| byte.is_ascii_alphabetic());
-        let declared =
-            first.and_then(|(position, ..)| parse_from(Rule::model_type, source, position).ok());
-        declared.map_or(Ok(()), |node| require_ctmc(&node)).and(Err(error))
-    })?;
-    let (mut file, mut typed) = (ModelFile::default(), false);
+    let tree = parse(Rule::model, source).map_err(|error| wrong_type(source).unwrap_or(error))?;
+    let mut file = ModelFile::default();
+    let mut is_typed = false;
     for node in tree.children() {
         match node.rule() {
-            Rule::model_type => typed = require_ctmc(&node).map(|()| true)?,
+            Rule::model_type => {
+                require_ctmc(&node)?;
+                is_typed = true;
+            }
             Rule::global => file.globals.push(variable(node.children().required()?)?),
             Rule::module => file.modules.push(module(node)?),
             Rule::rewards => file.rewards.push(rewards(node)?),
@@ -39,13 +37,20 @@ pub fn parse_model(source: &Source) -> Result<ModelFile> {
         let error = Error::new(format!("{}: the model is empty: it has no module", source.name()));
         return Err(error.hint("a model is `ctmc` followed by at least one `module ... endmodule`"));
     }
-    if !typed {
+    if !is_typed {
         let error = source
             .span(0, 0)
             .error("the model does not declare its type, and PRISM would take it for an mdp");
         return Err(error.hint("if it is a continuous-time Markov chain, begin it with `ctmc`"));
     }
     Ok(file)
+}
+
+/// Another kind of model may have syntax of its own. Its type is then the more useful complaint.
+fn wrong_type(source: &Source) -> Option<Error> {
+    let first = code_bytes(source.text()).find(|byte| byte.value.is_ascii_alphabetic())?;
+    let declared = parse_from(Rule::model_type, source, first.position).ok()?;
+    require_ctmc(&declared).err()
 }
 
 fn require_ctmc(node: &Node) -> Result<()> {
@@ -59,7 +64,8 @@ fn require_ctmc(node: &Node) -> Result<()> {
 
 fn variable(node: Node) -> Result<Variable> {
     let mut children = node.children();
-    let (name, domain) = (children.required()?.name(), children.required()?);
+    let name = children.required()?.name();
+    let domain = children.required()?;
     let domain = match domain.text() {
         "bool" => Domain::Bool,
         "int" => Domain::Unbounded,
@@ -76,6 +82,7 @@ fn variable(node: Node) -> Result<Variable> {
     Ok(Variable { name, domain, initial: children.next().map(expression).transpose()? })
 }
 
+/// The old and the new names of a renaming, which the grammar lists in turn.
 fn pairs(names: Vec<Name>) -> Vec<(Name, Name)> {
     names.as_chunks().0.iter().map(|[old, new]| (old.clone(), new.clone())).collect()
 }
@@ -94,7 +101,8 @@ fn module(node: Node) -> Result<Module> {
             },
         });
     }
-    let (mut variables, mut commands) = (Vec::new(), Vec::new());
+    let mut variables = Vec::new();
+    let mut commands = Vec::new();
     for child in children {
         if child.rule() == Rule::variable {
             variables.push(variable(child)?);

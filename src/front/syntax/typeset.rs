@@ -1,4 +1,5 @@
-//! Text that was typeset, or written in another locale: what to tell the user about it, in every format.
+//! Text that was typeset, or written in another locale: what to tell the user about it, in every
+//! format.
 
 pub const DECIMAL_COMMA: &str = "a decimal comma `,` is not read: write a point, as in 0.5";
 
