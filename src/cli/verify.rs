@@ -141,7 +141,7 @@ impl Flags {
     fn verify(&self, path: &Path, model: Option<&[Source]>, budget: &Budget) -> Checked<String> {
         let certificate = Certificate::parse(Source::read(path)?.text())?;
         model.map_or(Ok(()), |model| certificate.is_about(model))?;
-        let states = certificate.verify(self.max_states, budget)?;
+        let states = certificate.verify(&certificate.inputs()?, self.max_states, budget)?;
         Ok(report(&certificate, states))
     }
 }

@@ -1,7 +1,8 @@
-//! The verifier: checks a certificate in integers and fractions, with no solver, no search and no engine.
+//! The verifier: checks a certificate in integers and fractions, with no solver, no search and no
+//! engine.
 //!
-//! It rebuilds the chain and the plans with the front end, and trusts nothing else that the certificate says.
-//! proofs/certificates.md has the format, and the theorem behind each rule.
+//! It rebuilds the chain and the plans with the front end, and trusts nothing else that the
+//! certificate says. proofs/certificates.md has the format, and the theorem behind each rule.
 
 #![forbid(unsafe_code, clippy::float_arithmetic)]
 
@@ -32,7 +33,7 @@ use crate::front::inputs::Inputs;
 use crate::front::logic::formula::Query;
 use crate::front::logic::{self, product::Site};
 use crate::front::plan::Plan;
-use crate::front::syntax;
+use crate::front::syntax::{self, ast};
 use evaluate::Evaluator;
 use exact::Goal;
 use format::{Certificate, Claim, Evidence, Identity, PlanEvidence, Resolution, Text};
@@ -52,7 +53,8 @@ pub struct Problem<'a> {
 /// Fractions below and above the value of each start.
 pub type Bounds = Vec<[Rational; 2]>;
 
-/// Answers the questions that the meaning of a formula comes down to.
+/// Answers the questions that the meaning of a formula comes down to. The verifier answers them by
+/// rules from the evidence; the writer of a certificate, by finding that evidence.
 pub trait Oracle {
     /// Bounds on the plan, if any are proved.
     fn encloses(&mut self, plan: &Arc<Plan>) -> Checked<Option<Bounds>>;
@@ -63,13 +65,15 @@ pub trait Oracle {
     /// How to follow a duration problem, if at all. Any answer is sound.
     fn resolves(&mut self, problem: &logic::duration::Problem) -> Checked<Option<Resolution>>;
 
-    /// Bounds around those that a rule of this `width` will give for the last problem. Only a writer has any.
+    /// Bounds around those that a rule of this `width` will give for the last problem. Only a
+    /// writer has any.
     fn foresees(&mut self, _width: &Rational) -> Option<Bounds> {
         None
     }
 }
 
-/// The only oracle that `verify` uses: it answers each question by a rule, from the next entry of the evidence.
+/// The only oracle that `verify` uses: it answers each question by a rule, from the next entry of
+/// the evidence.
 struct Reader<'a> {
     plans: std::slice::Iter<'a, Option<Box<PlanEvidence>>>,
     identities: std::slice::Iter<'a, Option<Box<Identity>>>,
@@ -77,15 +81,31 @@ struct Reader<'a> {
     budget: &'a Budget,
 }
 
+impl<'a> Reader<'a> {
+    fn new(evidence: &'a Evidence, budget: &'a Budget) -> Reader<'a> {
+        Reader {
+            plans: evidence.plans.iter(),
+            identities: evidence.identities.iter(),
+            durations: evidence.durations.iter(),
+            budget,
+        }
+    }
+
+    fn is_used_up(&self) -> bool {
+        self.plans.len() + self.identities.len() + self.durations.len() == 0
+    }
+}
+
 impl Oracle for Reader<'_> {
     fn encloses(&mut self, plan: &Arc<Plan>) -> Checked<Option<Bounds>> {
-        let evidence = self.plans.next().and_then(Option::as_deref);
-        evidence.map(|evidence| enclose::enclose(plan, evidence, self.budget)).transpose()
+        let Some(Some(evidence)) = self.plans.next() else { return Ok(None) };
+        Ok(Some(enclose::enclose(plan, evidence, self.budget)?))
     }
 
     fn proves(&mut self, term: &Term, goal: Goal) -> Checked<bool> {
         let Some(Some(evidence)) = self.identities.next() else { return Ok(false) };
-        exact::identity(term, goal, evidence, self.budget).map(|()| true)
+        exact::identity(term, goal, evidence, self.budget)?;
+        Ok(true)
     }
 
     fn resolves(&mut self, _: &logic::duration::Problem) -> Checked<Option<Resolution>> {
@@ -98,7 +118,8 @@ impl<'a> Problem<'a> {
         Site { chain: self.chain, starts, max_states: self.max_states, budget: self.budget }
     }
 
-    /// Succeeds only if the claim follows from the oracle's answers. Tells whether they settled every comparison.
+    /// Succeeds only if the claim follows from the oracle's answers. Tells whether they settled
+    /// every comparison.
     pub fn judge(
         self,
         query: &Query,
@@ -107,7 +128,8 @@ impl<'a> Problem<'a> {
         precision: u64,
     ) -> Checked<bool> {
         let mut evaluator = Evaluator::new(self, oracle, number::admitted(precision)?);
-        evaluator.claim(query, claim).map(|()| evaluator.has_settled_all)
+        evaluator.claim(query, claim)?;
+        Ok(evaluator.has_settled_all)
     }
 }
 
@@ -118,67 +140,68 @@ impl Text {
 }
 
 impl Certificate {
-    /// Succeeds only if the claim is true of the texts. Gives the number of states that were built.
-    pub fn verify(&self, max_states: Option<usize>, budget: &Budget) -> Checked<usize> {
+    /// The texts, parsed.
+    pub fn inputs(&self) -> Checked<Inputs> {
         let mut inputs = Inputs::new(self.model.iter().map(Text::source).collect())?;
-        self.properties.iter().try_for_each(|text| inputs.add_properties(text.source()))?;
-        self.automata.iter().try_for_each(|text| inputs.add_automata(text.source()))?;
+        for text in &self.properties {
+            inputs.add_properties(text.source())?;
+        }
+        for text in &self.automata {
+            inputs.add_automata(text.source())?;
+        }
+        Ok(inputs)
+    }
+
+    /// The property that the claim is about.
+    pub fn parsed_property(&self, inputs: &Inputs) -> Checked<ast::Property> {
+        if self.name.is_none() {
+            return Ok(syntax::parse_property(&Source::new("<property>", &self.property)));
+        }
+        let mut declared = inputs.properties.properties.iter();
+        let found = declared.find(|own| own.name == self.name && own.text == self.property);
+        found.cloned().ok_or_else(|| Rule::Format.broken("no property has that name and text"))
+    }
+
+    /// Succeeds only if the claim is true of the texts, which [`Certificate::inputs`] has parsed.
+    /// Gives the number of states that were built.
+    pub fn verify(
+        &self,
+        inputs: &Inputs,
+        max_states: Option<usize>,
+        budget: &Budget,
+    ) -> Checked<usize> {
         let (model, scope) = inputs.resolve(&Vec::from_iter(self.constants.clone()))?;
         let lowering = inputs.lowering(&model, &scope);
-        let property = match &self.name {
-            Some(name) => inputs
-                .properties
-                .properties
-                .iter()
-                .find(|property| {
-                    property.name.as_ref() == Some(name) && property.text == self.property
-                })
-                .cloned(),
-            None => Some(syntax::parse_property(&Source::new("<property>", &self.property))),
+        let query = lowering.open_query(&self.parsed_property(inputs)?.formula?)?;
+        let initial = match &self.initial {
+            Some(text) => Some(InitialDistribution::parse(text, &lowering)?),
+            None => None,
         };
-        let query = lowering.open_query(
-            &property
-                .ok_or_else(|| Rule::Format.broken("no property has that name and text"))?
-                .formula?,
-        )?;
-        let initial = self
-            .initial
-            .as_ref()
-            .map(|text| InitialDistribution::parse(text, &lowering))
-            .transpose()?;
 
+        // The chain may end where the query is settled, unless other states are asked about.
         let settled = query.settled().filter(|_| initial.is_none() && self.claim.values.is_empty());
         let chain = &Chain::build(Arc::new(model), settled.as_ref(), max_states, budget)?;
-        let distribution = &initial.map_or(Ok(Vec::new()), |initial| initial.on(chain))?;
-        let problem =
-            Problem { chain, distribution, max_states: Chain::state_limit(max_states), budget };
-        let Evidence { precision, plans, identities, durations } = &self.evidence;
-        let mut reader = Reader {
-            plans: plans.iter(),
-            identities: identities.iter(),
-            durations: durations.iter(),
-            budget,
+        let distribution = &match initial {
+            Some(initial) => initial.on(chain)?,
+            None => Vec::new(),
         };
-        problem.judge(&query, &self.claim, &mut reader, *precision)?;
-        Rule::Format.require(
-            reader.plans.len() + reader.identities.len() + reader.durations.len() == 0,
-            || "some evidence is left over",
-        )?;
+
+        let max_states = Chain::state_limit(max_states);
+        let problem = Problem { chain, distribution, max_states, budget };
+        let mut reader = Reader::new(&self.evidence, budget);
+        problem.judge(&query, &self.claim, &mut reader, self.evidence.precision)?;
+        Rule::Format.require(reader.is_used_up(), || "some evidence is left over")?;
         Ok(chain.len())
     }
 
     /// **Model.** Succeeds only if these are the texts of the model's files.
     pub fn is_about(&self, files: &[Source]) -> Checked<()> {
+        let own_texts = self.model.iter().map(|own| own.text.as_str());
+        let has_texts = own_texts.eq(files.iter().map(Source::text));
         // What a further file means depends on its extension.
-        let roles = self
-            .model
-            .iter()
-            .zip(files)
-            .skip(1)
-            .all(|(own, file)| extension(&own.name) == extension(file.name()));
-        let is_same = roles
-            && self.model.iter().map(|own| own.text.as_str()).eq(files.iter().map(Source::text));
-        Rule::Model.require(is_same, || {
+        let mut further = self.model.iter().zip(files).skip(1);
+        let has_roles = further.all(|(own, file)| extension(&own.name) == extension(file.name()));
+        Rule::Model.require(has_texts && has_roles, || {
             format!("the certificate is not about {}", files.first().map_or("", Source::name))
         })
     }
