@@ -7,9 +7,9 @@ use super::*;
 use crate::basics::graph::{Edge, Graph};
 use crate::basics::number::Weights;
 use crate::engine::linear::{Accuracy, Transient};
-use crate::engine::scalar::{Scalar, Spiteful};
-use crate::engine::transient::{Request, Uniformized, evolve_nearby};
-use crate::front::plan::{Phase, Ports, Recurrent};
+use crate::engine::scalar::{Approx, Spiteful};
+use crate::engine::transient::{Request, Summation, TimedPhase, Uniformized};
+use crate::front::plan::{Bscc, Phase, Ports};
 
 fn context(bits: u32, goal: i32, budget: &Budget) -> Context<'_> {
     let (tolerance, rounding_allowance) = (Upper::power_of_two(-goal), Upper::power_of_two(-8));
@@ -19,9 +19,20 @@ fn context(bits: u32, goal: i32, budget: &Budget) -> Context<'_> {
 /// Each edge is a packed target and the index of a rate.
 fn graph(rows: &[&[(u32, u32)]]) -> Graph {
     let mut graph = Graph::default();
-    rows.iter()
-        .for_each(|row| graph.push_row(row.iter().map(|&(target, rate)| Edge { target, rate })));
+    for row in rows {
+        graph.push_row(row.iter().map(|&(target, rate)| Edge { target, rate }));
+    }
     graph
+}
+
+/// By the series alone, whatever it costs.
+fn by_series<S: Stepping>(
+    matrix: &Uniformized<S>,
+    request: &Request<S>,
+    durations: &[Real],
+) -> Vec<Approx<S>> {
+    let results = matrix.evolve(request, durations, Summation::Series { step_limit: u64::MAX });
+    results.unwrap().unwrap().into_iter().map(|result| result.finished().unwrap()).collect()
 }
 
 /// A pass always asks for negligible tails, which would hide a tail that is not accounted for.
@@ -53,24 +64,13 @@ fn coarse_truncations_and_early_stops_are_accounted_for() {
             });
             let (last, inflow) =
                 ((kind & 1 != 0).then_some(&last[..]), (kind & 2 != 0).then_some(&inflow[..]));
-            let matrix = Uniformized::<Float>::new(
-                &graph,
-                &Float::from_reals(&rates, 300).unwrap(),
-                context,
-            )
-            .unwrap();
-            matrix
-                .evolve(
-                    &Request {
-                        last,
-                        inflow,
-                        watch: None,
-                        negligible: &Upper::power_of_two(negligible),
-                    },
-                    &durations,
-                )
-                .unwrap()
-                .remove(0)
+            let rates = Float::from_reals(&rates, 300).unwrap();
+            let matrix = Uniformized::<Float>::new(&graph, &rates, context).unwrap();
+            let negligible = &Upper::power_of_two(negligible);
+            let request = Request { last, inflow, watch: None, tolerated: negligible, negligible };
+            let tried = [Summation::Series { step_limit: 3000 }, Summation::Squaring];
+            let evolve = |summation| matrix.evolve(&request, &durations, summation).unwrap();
+            tried.into_iter().find_map(evolve).unwrap().remove(0).values
         };
         let (found, truth) = (evolve(&coarse, slack), evolve(&fine, -150));
         for node in 0..size as usize {
@@ -105,29 +105,39 @@ fn queues(side: u32, leave: Target, rng: &mut Rng) -> Graph {
 }
 
 #[test]
-fn far_nodes_are_accounted_for() {
+fn truncation_is_accounted_for() {
     let (budget, mut shortened) = (Budget::default(), 0);
     for seed in 0..24 {
         let mut rng = Rng::with_seed(seed);
         let graph = queues(70, Target::Reject, &mut rng);
-        let rates = f64::precisely(&real("1/3"), 0)
-            .map(|rate| [1, rng.u32(6..40), 30].map(|by| rate.clone() * by));
+        let rates = [1, rng.u32(6..40), 30].map(|thirds| real(&format!("{thirds}/3")));
+        let rates = Rates::<f64>::new(&Arc::new(rates.into()), 0).unwrap();
         // What a run is worth grows fast with its distance, so that leaving matters.
         let worth =
             Vec::from_iter((0..70 * 70).map(|node| 1.5f64.powi((node / 70 + node % 70).min(12))));
         let (last, inflow) =
             ((seed % 3 != 0).then_some(&worth[..]), (seed % 3 != 1).then_some(&worth[..]));
-        let request =
-            Request { last, inflow, watch: Some(&[0, 71]), negligible: &Upper::power_of_two(-80) };
-        let (rates, durations) = (rates.unwrap(), [real("20"), real("3")]);
+        let request = Request {
+            last,
+            inflow,
+            watch: Some(&[0, 71]),
+            tolerated: &Upper::power_of_two(-80),
+            negligible: &Upper::power_of_two(-80),
+        };
+        let durations = [real("20"), real("3")];
         let [coarse, fine] = [rng.i32(1..8), 40].map(|goal| context(0, goal, &budget));
-        let truth =
-            Uniformized::new(&graph, &rates, &fine).unwrap().evolve(&request, &durations).unwrap();
-        let Some(found) = evolve_nearby(&graph, &rates, &coarse, &request, &durations).unwrap()
+        let truth = by_series(
+            &Uniformized::new(&graph, &rates.precise, &fine).unwrap(),
+            &request,
+            &durations,
+        );
+        let Some(found) = TimedPhase::new(&graph, &rates, &coarse)
+            .evolve_truncated(&request, &durations)
+            .unwrap()
         else {
             continue;
         };
-        for (found, truth) in found.results.iter().zip(&truth) {
+        for (found, truth) in found.results.iter().map(|result| &result.values).zip(&truth) {
             assert!(
                 (0..2).all(|at| holds(&found.interval(at), &truth.interval(at))),
                 "seed {seed}"
@@ -149,13 +159,11 @@ fn a_long_row_rounds_once_for_each_entry() {
             last: Some(&ones),
             inflow: None,
             watch: None,
+            tolerated: &Upper::power_of_two(-70),
             negligible: &Upper::power_of_two(-70),
         };
         assert!(
-            holds(
-                &matrix.evolve(&request, &[real("1")]).unwrap()[0].interval(0),
-                &Interval::of(2, 1)
-            ),
+            holds(&by_series(&matrix, &request, &[real("1")])[0].interval(0), &Interval::of(2, 1)),
             "{spite:?}"
         );
     });
@@ -167,8 +175,14 @@ fn a_sum_of_two_passes_has_the_errors_of_both() {
     let context = context(0, 20, &budget);
     let matrix = Uniformized::<f64>::new(&graph, &[Float::with_val(160, 1)], &context).unwrap();
     let error = |last, inflow| {
-        let request = Request { last, inflow, watch: None, negligible: &Upper::power_of_two(-10) };
-        matrix.evolve(&request, &[real("1e5")]).unwrap().remove(0).absolute
+        let request = Request {
+            last,
+            inflow,
+            watch: None,
+            tolerated: &Upper::power_of_two(-10),
+            negligible: &Upper::power_of_two(-10),
+        };
+        by_series(&matrix, &request, &[real("1e5")]).remove(0).absolute
     };
     let tiny = Some(&[1e-20][..]);
     assert!(
@@ -256,7 +270,7 @@ fn underflow_in_each_round_is_accounted_for() {
 fn underflow_on_the_way_to_a_port_is_accounted_for() {
     let exit = &[(Target::Port(0).pack(), 0)][..];
     let earning = Weights { values: vec![real("0"), real("1e-6")], indices: vec![0, 1] };
-    let class = Recurrent { graph: Arc::new(graph(&[&[(1, 1)], &[(0, 1)]])), earning };
+    let class = Bscc { graph: Arc::new(graph(&[&[(1, 1)], &[(0, 1)]])), earning };
     let plan = restarting(
         &["1e-9", "1"],
         Arc::new(graph(&[exit, exit])),

@@ -5,6 +5,7 @@ mod error_terms;
 mod gmres;
 mod pass;
 mod restarts;
+mod rung;
 mod surrogate;
 #[cfg(test)]
 mod tests;
@@ -15,64 +16,18 @@ use std::sync::Arc;
 use rug::Float;
 
 use self::pass::{Aim, Pass};
+pub use self::rung::{Arithmetic, Rung};
 use self::witness::Witnessed;
 pub use self::witness::{Guess, Witness};
 use super::context::Context;
 use super::instructions::InstructionSet;
 use super::interval::Interval;
 use super::linear::System;
-use super::scalar::{Approx, DoubleDouble, Upper};
-use super::transient::Stepping;
+use super::scalar::{DoubleDouble, Scalar, Upper};
+use super::transient::{Evolved, Rates, Stepping};
 use crate::basics::budget::{Budget, Stop};
 use crate::basics::number::Real;
 use crate::front::plan::{Plan, Target};
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Arithmetic {
-    Double,
-    DoubleDouble,
-    /// MPFR, with this many bits.
-    Multiple(u32),
-}
-
-/// One attempt at an enclosure.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Rung {
-    pub arithmetic: Arithmetic,
-    /// The relative width that is aimed at is `2^-goal`. An attempt may fall short of it, and is still right.
-    pub goal: u32,
-}
-
-impl Rung {
-    /// The cheapest attempt that may reach `goal`.
-    pub fn for_goal(goal: u32) -> Rung {
-        let arithmetic = match goal {
-            ..=38 => Arithmetic::Double,
-            39..=86 => Arithmetic::DoubleDouble,
-            _ => Arithmetic::Multiple((goal + 48).next_multiple_of(64)),
-        };
-        Rung { arithmetic, goal }
-    }
-
-    /// The attempt after this one.
-    pub fn next(self) -> Rung {
-        Rung::for_goal(match self.arithmetic {
-            Arithmetic::Double => 64,
-            Arithmetic::DoubleDouble => 128,
-            Arithmetic::Multiple(_) => 2 * self.goal,
-        })
-    }
-}
-
-impl std::fmt::Display for Arithmetic {
-    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
-        match self {
-            Arithmetic::Double => write!(f, "doubles"),
-            Arithmetic::DoubleDouble => write!(f, "double-doubles"),
-            Arithmetic::Multiple(bits) => write!(f, "{bits} bits"),
-        }
-    }
-}
 
 /// Bounds for each start of a plan.
 pub trait Bounds: Send + Sync {
@@ -93,23 +48,41 @@ pub struct Attempt<'a> {
     pub budget: &'a Budget,
 }
 
+/// The first pass takes the values to be about `2^this`.
+const FIRST_SIZE: i32 = -8;
+/// In the longer arithmetics, a pass is worth making if rounding leaves this many bits.
+const LEAST_USEFUL_BITS: u32 = 20;
+
 impl Attempt<'_> {
-    /// Encloses the value of every start.
+    /// Encloses the value of every start. If the budget runs out once something has been proved,
+    /// that is returned, though it may be wide or have no upper end.
     pub fn enclose(&self) -> Result<Box<dyn Bounds>, Stop> {
         self.enclose_for(&[])?.pop().ok_or_else(|| Stop::unable("there is nothing to enclose"))
     }
 
-    /// Encloses the values for each of `durations` in place of the first phase's, from one pass; for the plan as it is
-    /// if there are none. With durations, the first phase must be timed, and the plan have no restarts.
+    /// Encloses the values for each of `durations` in place of the first phase's, from one pass;
+    /// for the plan as it is if there are none. With durations, the first phase must be timed, and
+    /// the plan have no restarts.
     pub fn enclose_for(&self, durations: &[Real]) -> Result<Vec<Box<dyn Bounds>>, Stop> {
         match self.rung.arithmetic {
             Arithmetic::Double => self.run::<f64>(0, self.rung.goal, durations),
-            Arithmetic::DoubleDouble => self.run::<DoubleDouble>(0, 20, durations),
-            Arithmetic::Multiple(bits) => self.run::<Float>(bits, 20, durations),
+            Arithmetic::DoubleDouble => self.run::<DoubleDouble>(0, LEAST_USEFUL_BITS, durations),
+            Arithmetic::Multiple(bits) => self.run::<Float>(bits, LEAST_USEFUL_BITS, durations),
         }
     }
 
-    /// Truncations are absolute and the goal is relative, so a pass guesses the values' size, and is repeated if they are smaller.
+    /// The goal is shared among this many sources of error: two for each phase, and the ports.
+    fn parts(&self) -> u64 {
+        2 * self.plan.phases.len() as u64 + 4
+    }
+
+    /// What one part may add to the relative error.
+    fn tolerance(&self) -> Upper {
+        Upper::power_of_two(-(self.rung.goal as i32)).over(&Float::with_val(64, self.parts()))
+    }
+
+    /// Some errors are absolute and the goal is relative, so a pass guesses the size of the values,
+    /// and is repeated if they turn out smaller.
     fn run<S: Stepping>(
         &self,
         bits: u32,
@@ -117,80 +90,86 @@ impl Attempt<'_> {
         durations: &[Real],
     ) -> Result<Vec<Box<dyn Bounds>>, Stop> {
         let plan = self.plan;
-        let parts = 2 * plan.phases.len() as u64 + 4;
-        let tolerance =
-            Upper::power_of_two(-(self.rung.goal as i32)).over(&Float::with_val(64, parts));
-        let rounding_allowance = Upper::power_of_two(-(least_bits as i32));
         let context = Context {
             bits,
-            tolerance,
-            rounding_allowance,
+            tolerance: self.tolerance(),
+            rounding_allowance: Upper::power_of_two(-(least_bits as i32)),
             instructions: self.instructions,
             budget: self.budget,
         };
-        let precise = plan
-            .rates
-            .iter()
-            .map(|rate| S::precisely(rate, bits))
-            .collect::<Result<Vec<_>, _>>()?;
-        let rates: Vec<S> = precise.iter().map(|rate| S::from_float(rate, bits)).collect();
-        let unbounded = plan
-            .phases
-            .last()
-            .filter(|phase| phase.duration.is_none())
-            .map(|phase| System::new(&phase.graph, &rates, &context));
-        let mut pass = Pass::new(plan, &rates, &precise, unbounded.as_ref(), &context);
+        let rates = Rates::<S>::new(&plan.rates, bits)?;
+        let unbounded = plan.phases.last().filter(|phase| phase.duration.is_none());
+        let unbounded = unbounded.map(|phase| System::new(&phase.graph, &rates.rounded, &context));
+        let mut pass = Pass::new(plan, &rates, unbounded.as_ref(), &context);
         let is_open =
             |start: &usize| matches!(plan.starts[*start], Target::Node(_) | Target::Port(_));
         let wanted: Vec<usize> = self.wanted.iter().copied().filter(is_open).collect();
-        let mut size = Upper::power_of_two(-8);
-        loop {
-            let aim = Aim { absolute: size.clone() * &context.tolerance, wanted: &wanted };
-            let results = pass.solve(&aim, durations)?;
-            let least = |result: &Approx<S>| {
-                let least = wanted
-                    .iter()
-                    .map(|start| &result.values[*start])
-                    .reduce(|a, b| if b < a { b } else { a });
-                least.map(Upper::of).filter(|least| {
-                    result.absolute > least.clone() * &context.tolerance * (parts / 2)
-                })
-            };
-            let short = results
-                .iter()
-                .filter_map(|result| Some((least(result)?, &result.absolute)))
-                .reduce(|a, b| if b.0 < a.0 { b } else { a });
-            match short {
-                // An error far above what was asked for comes from rounding, which another pass would not mend.
-                Some((least, error))
-                    if *error <= aim.absolute.clone() * (8 * parts)
-                        && *error > S::tiny() * &Upper::power_of_two(160) =>
-                {
-                    let squared = size.clone() * &size * &Upper::power_of_two(-40);
-                    let is_seen = least > Upper::zero();
-                    let below = least.clone() * &Upper::power_of_two(-3);
-                    let direct = (least > *error || (is_seen && below < squared)).then_some(below);
-                    // Far smaller tails can be slow, so they wait until the ladder has asked more than once.
-                    let may_go_deep = is_seen && self.rung.goal >= 256;
-                    let is_allowed = |smaller: &Upper| {
-                        *smaller < size
-                            && (may_go_deep || smaller.ln() > -32.0 * f64::from(self.rung.goal))
-                    };
-                    let is_found = least > *error;
-                    if let Some(smaller) =
-                        direct.into_iter().chain((!is_found).then_some(squared)).find(is_allowed)
-                    {
-                        size = smaller;
-                        continue;
-                    }
-                }
-                _ => {}
+        let aim =
+            |size: &Upper| Aim { absolute: size.clone() * &context.tolerance, wanted: &wanted };
+
+        let mut size = Upper::power_of_two(FIRST_SIZE);
+        let mut results = pass.solve(&aim(&size), durations)?;
+        while let Some(smaller) = self.smaller_size(&results, &wanted, &size) {
+            size = smaller;
+            match pass.solve(&aim(&size), durations) {
+                Ok(better) if better.iter().all(|own| own.cut_short.is_none()) => results = better,
+                Ok(_) | Err(Stop::OutOfTime | Stop::Interrupted) => break,
+                Err(stop) => return Err(stop),
             }
-            let witness = Arc::new(pass.into_witness());
-            let bounds = |values| {
-                Box::new(Witnessed { values, witness: witness.clone() }) as Box<dyn Bounds>
-            };
-            return Ok(results.into_iter().map(bounds).collect());
         }
+        let witness = Arc::new(pass.into_witness());
+        let bounds =
+            |result| Box::new(Witnessed { result, witness: witness.clone() }) as Box<dyn Bounds>;
+        Ok(results.into_iter().map(bounds).collect())
     }
+
+    /// The least wanted value among the results whose absolute error is too large beside it.
+    fn shortfall<S: Scalar>(&self, results: &[Evolved<S>], wanted: &[usize]) -> Option<Shortfall> {
+        let shortfall = |result: &Evolved<S>| {
+            let values = wanted.iter().map(|start| &result.values.values[*start]);
+            let value = Upper::of(values.reduce(|a, b| if b < a { b } else { a })?);
+            let error = result.values.absolute.clone();
+            let allowed = value.clone() * &self.tolerance() * (self.parts() / 2);
+            (error > allowed).then_some(Shortfall { value, error })
+        };
+        results.iter().filter_map(shortfall).reduce(|a, b| if b.value < a.value { b } else { a })
+    }
+
+    /// The size of the values to aim at next, if another pass would help. This is only a guess.
+    fn smaller_size<S: Scalar>(
+        &self,
+        results: &[Evolved<S>],
+        wanted: &[usize],
+        size: &Upper,
+    ) -> Option<Upper> {
+        let Shortfall { value, error } = self.shortfall(results, wanted)?;
+        // An error far above what was asked for comes from rounding, as does one near underflow.
+        let is_rounding = error > size.clone() * &self.tolerance() * (8 * self.parts())
+            || error <= S::tiny() * &Upper::power_of_two(160);
+        if is_rounding || results.iter().any(|result| result.cut_short.is_some()) {
+            return None;
+        }
+        let is_seen = value > Upper::zero();
+        // Far smaller tails can be slow, so they wait until the ladder has asked more than once.
+        let may_go_deep = is_seen && self.rung.goal >= 256;
+        let is_allowed = |smaller: &Upper| {
+            smaller < size && (may_go_deep || smaller.ln() > -32.0 * f64::from(self.rung.goal))
+        };
+        let below_value = value.clone() * &Upper::power_of_two(-3);
+        if value > error {
+            return Some(below_value).filter(is_allowed);
+        }
+        // The value is hidden in the error, so the next pass goes at least twice as deep.
+        let squared = size.clone() * size * &Upper::power_of_two(-40);
+        if is_seen && below_value < squared && is_allowed(&below_value) {
+            return Some(below_value);
+        }
+        Some(squared).filter(is_allowed)
+    }
+}
+
+/// A value, and an absolute error that leaves it short of its digits.
+struct Shortfall {
+    value: Upper,
+    error: Upper,
 }

@@ -1,15 +1,13 @@
 //! One pass over the phases of a plan, from the last to the first.
 
-use std::sync::OnceLock;
-
 use super::{Witness, restarts};
 use crate::basics::budget::Stop;
 use crate::basics::number::{Real, Weights};
 use crate::engine::context::Context;
 use crate::engine::linear::{Accuracy, System, Transient};
 use crate::engine::scalar::{Approx, Scalar, Upper};
-use crate::engine::transient::{Request, Stepping, Uniformized, evolve_nearby};
-use crate::front::plan::{Phase, Plan, Ports, Recurrent, Target};
+use crate::engine::transient::{Evolved, Rates, Request, Stepping, TimedPhase};
+use crate::front::plan::{Bscc, Phase, Plan, Ports, Target};
 
 /// The accuracy that a pass aims at.
 pub struct Aim<'a> {
@@ -23,10 +21,8 @@ pub struct Pass<'a, S: Stepping> {
     pub plan: &'a Plan,
     pub context: &'a Context<'a>,
     pub rates: &'a [S],
-    /// The rates with more bits.
-    precise: &'a [rug::Float],
-    /// The matrix of each timed phase, once it has been needed.
-    timed: Vec<OnceLock<Result<Uniformized<'a, S>, Stop>>>,
+    /// One for each phase; that of an unbounded phase is not used.
+    timed: Vec<TimedPhase<'a, S>>,
     unbounded: Option<Transient<'a, S>>,
     averages: Option<Approx<S>>,
     pub witness: Witness<Vec<S>>,
@@ -56,59 +52,50 @@ fn spread<S: Scalar>(weights: &Weights, bits: u32) -> Result<Vec<S>, Stop> {
 impl<'a, S: Stepping> Pass<'a, S> {
     pub fn new(
         plan: &'a Plan,
-        rates: &'a [S],
-        precise: &'a [rug::Float],
+        rates: &'a Rates<S>,
         unbounded: Option<&'a System<'a, S>>,
         context: &'a Context<'a>,
     ) -> Self {
-        let (timed, unbounded) =
-            (plan.phases.iter().map(|_| OnceLock::new()).collect(), unbounded.map(Transient::new));
+        let timed = plan.phases.iter().map(|phase| TimedPhase::new(&phase.graph, rates, context));
         Pass {
             plan,
             context,
-            rates,
-            precise,
-            timed,
-            unbounded,
+            rates: &rates.rounded,
+            timed: timed.collect(),
+            unbounded: unbounded.map(Transient::new),
             averages: None,
             witness: Witness::default(),
         }
     }
 
-    pub fn matrix(&self, phase: usize) -> Result<&Uniformized<'a, S>, Stop> {
-        let build = || Uniformized::new(&self.plan.phases[phase].graph, self.precise, self.context);
-        self.timed[phase].get_or_init(build).as_ref().map_err(Stop::clone)
+    pub fn timed(&self, phase: usize) -> &TimedPhase<'a, S> {
+        &self.timed[phase]
     }
 
     /// Encloses the value of each start, for each of `durations` or else for the plan as it is.
-    pub fn solve(&mut self, aim: &Aim, durations: &[Real]) -> Result<Vec<Approx<S>>, Stop> {
-        let (plan, bits) = (self.plan, self.context.bits);
-        let ports = match &plan.ports {
-            Ports::None => Approx::exact(Vec::new()),
-            Ports::Restarts(nodes) => restarts::solve(self, nodes, &aim.absolute)?,
-            Ports::Averages(classes) => {
-                self.averages.take().map_or_else(|| self.average(classes), Ok)?
-            }
+    pub fn solve(&mut self, aim: &Aim, durations: &[Real]) -> Result<Vec<Evolved<S>>, Stop> {
+        let plan = self.plan;
+        let ports = match (&plan.ports, self.averages.take()) {
+            (Ports::None, _) => Approx::exact(Vec::new()),
+            (Ports::Restarts(nodes), _) => restarts::solve(self, nodes, &aim.absolute)?,
+            (Ports::Averages(_), Some(known)) => known,
+            (Ports::Averages(classes), None) => self.average(classes)?,
         };
         let node = |start: &Target| if let Target::Node(node) = start { Some(*node) } else { None };
         let nodes: Vec<u32> = plan.starts.iter().filter_map(node).collect();
         let wanted: Vec<u32> =
             aim.wanted.iter().filter_map(|start| node(&plan.starts[*start])).collect();
         let exits = Exits { ports: &ports, accept: true };
-        let place = |result: Approx<S>| {
-            let mut inner = result.values.into_iter();
-            let value = |start: &Target| {
-                node(start)
-                    .and_then(|_| inner.next())
-                    .unwrap_or_else(|| exits.value(*start, &[], bits))
+        let watch = Watch { nodes: &nodes, wanted: &wanted, durations };
+        let mut results = self.through_phases(&exits, &watch, &aim.absolute)?;
+        for result in &mut results {
+            let mut at_nodes = std::mem::take(&mut result.values.values).into_iter();
+            let value = |start: &Target| match start {
+                Target::Node(_) => at_nodes.next(),
+                exit => Some(exits.value(*exit, &[], self.context.bits)),
             };
-            Approx { values: plan.starts.iter().map(value).collect(), ..result }
-        };
-        let results = self
-            .backwards(&exits, &Watch { nodes: &nodes, wanted: &wanted, durations }, &aim.absolute)?
-            .into_iter()
-            .map(place)
-            .collect();
+            result.values.values = plan.starts.iter().filter_map(value).collect();
+        }
         self.witness.ports.clone_from(&ports.values);
         self.averages = matches!(plan.ports, Ports::Averages(_)).then_some(ports);
         Ok(results)
@@ -119,16 +106,19 @@ impl<'a, S: Stepping> Pass<'a, S> {
         Witness { jumps: self.unbounded.map_or(Vec::new(), |solver| solver.jumps), ..self.witness }
     }
 
-    /// Each average as the middle of its enclosure, with the greatest of their errors: relative where that is small.
-    fn average(&mut self, classes: &[Recurrent]) -> Result<Approx<S>, Stop> {
+    /// Each average as the middle of its enclosure, with the greatest of their errors: relative
+    /// where that is small.
+    fn average(&mut self, classes: &[Bscc]) -> Result<Approx<S>, Stop> {
+        /// The earnings, the middle and its conversion are each rounded once.
+        const ROUNDINGS: u64 = 3;
         let bits = self.context.bits;
         let mut averages = Approx::exact(Vec::new());
         for class in classes {
             let (bounds, bias) = System::new(&class.graph, self.rates, self.context)
                 .average(&spread(&class.earning, bits)?, &self.context.tolerance)?;
             self.witness.biases.push(bias);
-            let (low, width) =
-                (bounds.low.clone().max(&rug::Float::new(1)), Upper::of(&bounds.width()));
+            let low = bounds.low.clone().max(&rug::Float::new(1));
+            let width = Upper::of(&bounds.width());
             averages.values.push(S::from_float(&((bounds.high + &low) >> 1u32), bits));
             if *(width.clone() * 16).float() < low {
                 averages.relative = averages.relative.max(&width.over(&(low << 1u32)));
@@ -136,88 +126,106 @@ impl<'a, S: Stepping> Pass<'a, S> {
                 averages.absolute = averages.absolute.max(&width);
             }
         }
-        // The earnings, the middle and its conversion are each rounded once.
-        averages.after(&(S::unit(bits) * 3), &S::tiny())
+        averages.after(&(S::unit(bits) * ROUNDINGS), &S::tiny())
     }
 
-    /// The values at the watched nodes of the first phase, with errors that cover those of the ports.
+    /// The values at the watched nodes of the first phase, with errors that cover the ports'.
     pub fn backwards(
         &mut self,
         exits: &Exits<S>,
         watch: &Watch,
         absolute: &Upper,
     ) -> Result<Vec<Approx<S>>, Stop> {
-        let bits = self.context.bits;
-        let mut results = vec![Approx { values: Vec::new(), ..exits.ports.clone() }];
+        self.through_phases(exits, watch, absolute)?.into_iter().map(Evolved::finished).collect()
+    }
+
+    /// As [`Self::backwards`], but the first phase may be cut short.
+    fn through_phases(
+        &mut self,
+        exits: &Exits<S>,
+        watch: &Watch,
+        absolute: &Upper,
+    ) -> Result<Vec<Evolved<S>>, Stop> {
+        let mut results =
+            vec![Evolved::whole(Approx { values: Vec::new(), ..exits.ports.clone() })];
         for (index, phase) in self.plan.phases.iter().enumerate().rev() {
-            let later = results.remove(0);
-            let (inflow, last) =
-                (self.inflow(phase, exits)?, self.last(phase, exits, &later.values)?);
-            results = match (&phase.duration, &mut self.unbounded) {
-                (None, Some(solver)) => {
-                    let (zero, wanted) =
-                        (Upper::zero(), if index == 0 { watch.wanted } else { &[] });
-                    let accuracy = Accuracy {
-                        absolute: if wanted.is_empty() { absolute } else { &zero },
-                        relative: &self.context.tolerance,
-                        watch: wanted,
-                    };
-                    let mut result = solver.solve(
-                        &inflow.unwrap_or_else(|| vec![S::zero(bits); phase.graph.len()]),
-                        &accuracy,
-                    )?;
-                    self.witness.solution.clone_from(&result.values);
-                    if index == 0 {
-                        result.values = watch
-                            .nodes
-                            .iter()
-                            .map(|node| result.values[*node as usize].clone())
-                            .collect();
-                    }
-                    vec![result]
-                }
-                _ => {
-                    // Poisson tails fall so fast that a generous margin costs less than a second pass.
-                    let negligible = absolute.clone() * &Upper::power_of_two(-36);
-                    let request = Request {
-                        last: last.as_deref(),
-                        inflow: inflow.as_deref(),
-                        watch: (index == 0).then_some(watch.nodes),
-                        negligible: &negligible,
-                    };
-                    let is_own = index > 0 || watch.durations.is_empty();
-                    let durations =
-                        if is_own { phase.duration.as_slice() } else { watch.durations };
-                    // Restarts need many passes that all apply one linear map.
-                    let nearby = (!matches!(self.plan.ports, Ports::Restarts(_))
-                        && self.timed[index].get().is_none())
-                    .then(|| {
-                        evolve_nearby(&phase.graph, self.precise, self.context, &request, durations)
-                    });
-                    let nearby = nearby
-                        .transpose()?
-                        .flatten()
-                        .map(|nearby| (nearby.results, nearby.nodes.into()));
-                    let (results, near) = nearby.unzip();
-                    self.witness.near = near;
-                    match results {
-                        Some(results) => results,
-                        None => self.matrix(index)?.evolve(&request, durations)?,
-                    }
-                }
+            let later = results.remove(0).finished()?;
+            let watch = (index == 0).then_some(watch);
+            let inflow = self.inflow(phase, exits)?;
+            let own = if phase.duration.is_some() {
+                let last = self.last(phase, exits, &later.values)?;
+                let request = Request {
+                    last: last.as_deref(),
+                    inflow: inflow.as_deref(),
+                    watch: watch.map(|watch| watch.nodes),
+                    tolerated: absolute,
+                    // Poisson tails fall so fast that a wide margin costs less than a second pass.
+                    negligible: &(absolute.clone() * &Upper::power_of_two(-36)),
+                };
+                let swept = watch.map(|watch| watch.durations).filter(|swept| !swept.is_empty());
+                self.timed_phase(index, &request, swept.unwrap_or(phase.duration.as_slice()))?
+            } else {
+                let zeros = || vec![S::zero(self.context.bits); phase.graph.len()];
+                let inflow = inflow.unwrap_or_else(zeros);
+                vec![Evolved::whole(self.unbounded_phase(&inflow, watch, absolute)?)]
             };
-            // An inflow is a sum of products of rounded numbers, one for each edge of its node.
-            let degree = phase.graph.degree() as u64;
-            let (relative, absolute) = (
-                S::unit(bits) * (degree + 3) + &later.relative,
-                later.absolute + &self.underflow(),
-            );
-            results = results
-                .into_iter()
-                .map(|result| result.after(&relative, &absolute))
-                .collect::<Result<_, _>>()?;
+            let relative = self.inflow_rounding(phase) + &later.relative;
+            let absolute = later.absolute + &self.underflow();
+            let with_later = |result: Evolved<S>| result.after(&relative, &absolute);
+            results = own.into_iter().map(with_later).collect::<Result<_, _>>()?;
         }
         Ok(results)
+    }
+
+    fn timed_phase(
+        &mut self,
+        index: usize,
+        request: &Request<S>,
+        durations: &[Real],
+    ) -> Result<Vec<Evolved<S>>, Stop> {
+        let phase = &self.timed[index];
+        self.witness.near = None;
+        // Restarts need many passes that all apply one linear map, to inputs of either sign.
+        if !matches!(self.plan.ports, Ports::Restarts(_))
+            && let Some(truncated) = phase.evolve_truncated(request, durations)?
+        {
+            self.witness.near = Some(truncated.kept.into());
+            return Ok(truncated.results);
+        }
+        phase.evolve(request, durations)
+    }
+
+    /// The values of the watched nodes, or of all if the phase is not the first.
+    fn unbounded_phase(
+        &mut self,
+        inflow: &[S],
+        watch: Option<&Watch>,
+        absolute: &Upper,
+    ) -> Result<Approx<S>, Stop> {
+        let wanted = watch.map_or(&[][..], |watch| watch.wanted);
+        let accuracy = Accuracy {
+            absolute: if wanted.is_empty() { absolute } else { &Upper::zero() },
+            relative: &self.context.tolerance,
+            watch: wanted,
+        };
+        let solver = self.unbounded.as_mut();
+        let solver = solver.ok_or_else(|| Stop::unable("only the last phase may be unbounded"))?;
+        let mut result = solver.solve(inflow, &accuracy)?;
+        self.witness.solution.clone_from(&result.values);
+        if let Some(watch) = watch {
+            let value = |node: &u32| result.values[*node as usize].clone();
+            result.values = watch.nodes.iter().map(value).collect();
+        }
+        Ok(result)
+    }
+
+    /// An inflow is a sum of products of rounded numbers, one for each edge of its node.
+    fn inflow_rounding(&self, phase: &Phase) -> Upper {
+        const RATE: u64 = 1;
+        const PRODUCT: u64 = 1;
+        const EARNING: u64 = 1;
+        let sums = phase.graph.degree() as u64;
+        S::unit(self.context.bits) * (RATE + PRODUCT + EARNING + sums)
     }
 
     /// Underflow in a rate times a port is no more than this error in the port, as rates are within the range.
@@ -231,7 +239,8 @@ impl<'a, S: Stepping> Pass<'a, S> {
 
     /// What each node earns, and gains by its exits, for each unit of time; `None` if that is nothing anywhere.
     fn inflow(&self, phase: &Phase, exits: &Exits<S>) -> Result<Option<Vec<S>>, Stop> {
-        let (bits, size) = (self.context.bits, phase.graph.len());
+        let bits = self.context.bits;
+        let size = phase.graph.len();
         let mut inflow = phase.earning.as_ref().map(|earning| spread(earning, bits)).transpose()?;
         for (node, row) in phase.graph.rows().enumerate() {
             for edge in row

@@ -32,20 +32,16 @@ impl<S: Stepping> Surrogate<S> {
         for (index, phase) in pass.plan.phases.iter().enumerate() {
             let (offset, size, first_rate) =
                 (surrogate.graph.len() as u32, phase.graph.len(), surrogate.rates.len() as u32);
-            if phase.duration.is_some() {
-                let matrix = pass.matrix(index)?;
-                let (ones, negligible) =
-                    (vec![S::from_f64(1.0, bits); size], Upper::power_of_two(-60));
+            if let Some(duration) = &phase.duration {
+                let ones = vec![S::from_f64(1.0, bits); size];
+                let negligible = &Upper::power_of_two(-60);
                 let evolve = |last, inflow| {
-                    matrix.evolve(
-                        &Request { last, inflow, watch: None, negligible: &negligible },
-                        phase.duration.as_slice(),
-                    )
+                    let request =
+                        Request { last, inflow, watch: None, tolerated: negligible, negligible };
+                    pass.timed(index).evolve_to_end(&request, duration)
                 };
-                let (chances, times) = (
-                    evolve(Some(&ones), None)?.remove(0).values,
-                    evolve(None, Some(&ones))?.remove(0).values,
-                );
+                let chances = evolve(Some(&ones), None)?.values;
+                let times = evolve(None, Some(&ones))?.values;
                 let least = S::from_float(negligible.float(), bits);
                 surrogate.rates.extend(
                     chances.iter().zip(&times).map(|(chance, time)| chance.plus(&least).over(time)),

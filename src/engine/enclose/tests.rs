@@ -8,7 +8,7 @@ use super::*;
 use crate::basics::graph::{Edge, Graph};
 use crate::basics::number::{Weights, parse_rational};
 use crate::engine::scalar::Spiteful;
-use crate::front::plan::{Phase, Ports, Recurrent, Scale};
+use crate::front::plan::{Bscc, Phase, Ports, Scale};
 
 pub const REFERENCE: Rung = Rung { arithmetic: Arithmetic::Multiple(256), goal: 140 };
 
@@ -54,7 +54,7 @@ fn random_plan(rng: &mut Rng, size: u32) -> Plan {
             let mut class = |size| {
                 let mut earning = random_weights(rng, size);
                 earning.indices[0] = 1;
-                Recurrent { graph: random_graph(rng, size, |_| None), earning }
+                Bscc { graph: random_graph(rng, size, |_| None), earning }
             };
             Ports::Averages(vec![class(size), class(3)])
         }
@@ -217,10 +217,8 @@ fn neither_threads_nor_instructions_change_a_bit() {
 #[test]
 fn a_large_class_is_solved_in_blocks() {
     let rng = &mut Rng::with_seed(1);
-    let class = Recurrent {
-        graph: random_graph(rng, 21_000, |_| None),
-        earning: random_weights(rng, 21_000),
-    };
+    let class =
+        Bscc { graph: random_graph(rng, 21_000, |_| None), earning: random_weights(rng, 21_000) };
     let (rates, starts) = (
         Arc::new(["1/3", "2/7", "5/3", "7/9", "11/10"].map(real).into()),
         vec![Target::Port(0); 2],

@@ -6,7 +6,8 @@ use rug::Float;
 
 use super::Bounds;
 use crate::engine::interval::Interval;
-use crate::engine::scalar::{Approx, Scalar};
+use crate::engine::scalar::Scalar;
+use crate::engine::transient::Evolved;
 
 /// Each vector is empty if the plan has no use for it.
 #[derive(Default)]
@@ -50,13 +51,17 @@ impl<S: Scalar> Guess for Vec<S> {
 }
 
 pub struct Witnessed<S> {
-    pub values: Approx<S>,
+    pub result: Evolved<S>,
     pub witness: Arc<Witness<Vec<S>>>,
 }
 
 impl<S: Scalar> Bounds for Witnessed<S> {
     fn at(&self, start: usize) -> Interval {
-        self.values.interval(start)
+        let bounds = self.result.values.interval(start);
+        match self.result.cut_short {
+            Some(_) => Interval::new(bounds.low, Interval::everything().high),
+            None => bounds,
+        }
     }
 
     fn witness(&self) -> Witness<&dyn Guess> {

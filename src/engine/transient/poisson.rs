@@ -15,7 +15,8 @@ pub fn working_bits(bits: u32) -> u32 {
 
 /// Chernoff's bound `exp(k - mean + k ln(mean / k))` on the tail of `N` from `k` away from the mean.
 fn chernoff(mean: &Interval, k: u64) -> Upper {
-    let (mean, count) = (mean.with_bits(192), Interval::of(192, k));
+    let mean = mean.with_bits(192);
+    let count = Interval::of(192, k);
     let exponent =
         if k == 0 { -&mean } else { &(&count - &mean) + &(&count * &(&mean / &count).ln()) };
     Upper::of(&exponent.with_bits(64).exp().high)
@@ -37,7 +38,8 @@ pub fn from(mean: &Interval, k: u64) -> Upper {
 
 /// The first and the last step to sum so that each tail is about `exp(log_tail)`. A guess: the tails are bounded afterwards.
 pub fn window(mean: &Interval, log_tail: f64) -> (u64, u64) {
-    let (log_mean, mean) = (Upper::of(&mean.high).ln(), mean.high.to_f64());
+    let log_mean = Upper::of(&mean.high).ln();
+    let mean = mean.high.to_f64();
     if mean >= MOST_STEPS as f64 / 2.0 {
         return (MOST_STEPS, MOST_STEPS);
     }
@@ -49,11 +51,16 @@ pub fn window(mean: &Interval, log_tail: f64) -> (u64, u64) {
     let bisect = |mut negligible: u64, mut kept: u64| {
         while negligible.abs_diff(kept) > 1 {
             let middle = negligible.midpoint(kept);
-            *(if is_negligible(middle) { &mut negligible } else { &mut kept }) = middle;
+            if is_negligible(middle) {
+                negligible = middle;
+            } else {
+                kept = middle;
+            }
         }
         negligible
     };
-    (if is_negligible(0) { bisect(0, mean as u64) } else { 0 }, bisect(MOST_STEPS, mean as u64 + 1))
+    let first = if is_negligible(0) { bisect(0, mean as u64) } else { 0 };
+    (first, bisect(MOST_STEPS, mean as u64 + 1))
 }
 
 /// `P(N = k)` for `k` in `first..=last`, or if `accumulated`, `P(k < N <= last)`; each within two units and `tiny`.
@@ -65,7 +72,8 @@ pub fn weights<S: Scalar>(
     accumulated: bool,
     bits: u32,
 ) -> Vec<S> {
-    let (precision, mean) = (working_bits(bits), &mean.low);
+    let precision = working_bits(bits);
+    let mean = &mean.low;
     // Starting at the mode, underflow can only strike weights that are below `tiny`.
     let mode = (mean.to_f64() as u64).clamp(first, last);
     // At a high precision, the gamma function of a small number is far slower than its factorial.
@@ -77,9 +85,13 @@ pub fn weights<S: Scalar>(
     };
     let logarithm = mean.clone().ln() * mode - mean - log_factorial;
     let mut exact = vec![logarithm.exp()];
-    (first + 1..=mode).rev().for_each(|k| exact.push(exact[exact.len() - 1].clone() * k / mean));
+    for k in (first + 1..=mode).rev() {
+        exact.push(exact[exact.len() - 1].clone() * k / mean);
+    }
     exact.reverse();
-    (mode + 1..=last).for_each(|k| exact.push(exact[exact.len() - 1].clone() * mean / k));
+    for k in mode + 1..=last {
+        exact.push(exact[exact.len() - 1].clone() * mean / k);
+    }
     if accumulated {
         let mut beyond = Float::new(precision);
         for weight in exact.iter_mut().rev() {
@@ -111,7 +123,9 @@ mod tests {
     /// The first 3000 probabilities, by the plain recurrence.
     fn reference(mean: f64) -> Vec<Float> {
         let mut weights = vec![Float::with_val(600, -mean).exp()];
-        (1..3000).for_each(|k| weights.push(weights[k - 1].clone() * mean / k));
+        for k in 1..3000 {
+            weights.push(weights[k - 1].clone() * mean / k);
+        }
         weights
     }
 

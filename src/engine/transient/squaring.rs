@@ -4,13 +4,13 @@ use rayon::prelude::*;
 use rug::Float;
 
 use super::kernel::Stepping;
-use super::{Request, Uniformized};
+use super::request::Request;
+use super::uniformization::Uniformized;
 use crate::basics::budget::Stop;
 use crate::basics::memory;
 use crate::engine::interval::Interval;
 use crate::engine::scalar::{Approx, Upper, magnitude};
 
-const MOST_NODES: usize = 2_000;
 /// The short step has a mean of at most `2^this`: long enough that its rounding is mostly not for the tails.
 const SHORT_EXPONENT: i32 = 5;
 
@@ -20,68 +20,62 @@ fn squarings(mean: &Upper) -> u32 {
 
 /// About how many sparse steps take as long as squaring would.
 pub fn cost_in_steps<S: Stepping>(matrix: &Uniformized<S>, mean: &Upper) -> u64 {
-    let size = matrix.size as u64;
-    if matrix.size > MOST_NODES {
-        return u64::MAX;
-    }
-    // A step on a tiny matrix costs its overhead.
-    2 * u64::from(squarings(mean)) * size.pow(3) / (matrix.entries as u64 + 50) + 400 * (size + 1)
+    /// What a step costs beside its entries, which is most of it on a tiny matrix.
+    const OVERHEAD: f64 = 50.0;
+    /// The steps of the series for one column of the short step, and its setting up.
+    const SHORT_STEP: f64 = 400.0;
+    let size = matrix.size as f64;
+    let products = 2.0 * f64::from(squarings(mean)) * size.powi(3);
+    (products / (matrix.entries as f64 + OVERHEAD) + SHORT_STEP * (size + 1.0)) as u64
 }
 
-/// Encloses the same as [`Uniformized::by_steps`], by `E(2h) = E(h) E(h)` and `j(2h) = j(h) + E(h) j(h)`,
-/// where `E` is the exponential and `j` the integral of the inflow. All terms are nonnegative.
+/// Encloses the same as [`Uniformized::by_steps`], by `E(2h) = E(h) E(h)` and
+/// `j(2h) = j(h) + E(h) j(h)`, where `E` is the exponential and `j` the integral of the inflow.
+/// All terms are nonnegative.
 pub fn evolve<S: Stepping>(
     matrix: &Uniformized<S>,
     request: &Request<S>,
     mean: &Interval,
 ) -> Result<Approx<S>, Stop> {
-    let (size, context) = (matrix.size, matrix.context);
-    let (bits, count) = (context.bits, squarings(&Upper::of(&mean.high)));
+    let Uniformized { size, context, .. } = *matrix;
     memory::require(2 * size * size * context.scalar_bytes::<S>(), "square the matrix")?;
+    let count = squarings(&Upper::of(&mean.high));
     let short = [Interval::new(mean.low.clone() >> count, mean.high.clone() >> count)];
-    // Each squaring may multiply an absolute error by about twice the size, and the inputs scale it.
-    let inputs = [request.last, request.inflow]
-        .into_iter()
-        .flatten()
-        .flatten()
-        .fold(Upper::power_of_two(0), |most, value| most.max(&Upper::of(value)));
-    let growth = Interval::of(64, 4 * size + 4).powi(u64::from(count) + 1).high * inputs.float();
-    let negligible = request.negligible.over(&growth.min(&(Float::with_val(64, 1) << (1 << 28))));
-    let short_step = |last, inflow| {
-        let results = matrix.by_steps(
-            &Request { last, inflow, watch: None, negligible: &negligible },
-            &short,
-            u64::MAX,
-        )?;
-        results.and_then(|mut results| results.pop()).ok_or(Stop::OutOfTime)
+    let negligible = &negligible_in_short_step(request, size, count);
+    let short_step = |last: Option<&[S]>, inflow: Option<&[S]>| {
+        let request = Request { last, inflow, watch: None, tolerated: negligible, negligible };
+        let mut results = matrix.by_steps(&request, &short, u64::MAX)?.unwrap_or_default();
+        results.pop().ok_or(Stop::OutOfTime)?.finished()
     };
-    let basis: Vec<Vec<S>> = (0..size)
-        .map(|column| (0..size).map(|row| S::from_f64(f64::from(row == column), bits)).collect())
-        .collect();
-    let mut columns =
-        basis.iter().map(|unit| short_step(Some(unit), None)).collect::<Result<Vec<_>, _>>()?;
+    let column = |column: usize| {
+        let entry = |row| S::from_f64(f64::from(row == column), context.bits);
+        short_step(Some(&Vec::from_iter((0..size).map(entry))), None)
+    };
+    let mut columns = (0..size).map(column).collect::<Result<Vec<_>, _>>()?;
     let mut integral = short_step(None, request.inflow)?;
     for round in 0..count {
-        let power = Dense::new(&columns, bits);
+        let power = Dense::new(&columns, context.bits);
         integral = power.times(&integral, Some(&integral))?;
         let square = |column| context.budget.check().and_then(|()| power.times(column, None));
-        columns = columns
-            .par_iter()
-            .with_min_len(100_000 / (size * size) + 1)
-            .map(square)
-            .collect::<Result<_, _>>()?;
+        let in_parallel = columns.par_iter().with_min_len(100_000 / (size * size) + 1);
+        columns = in_parallel.map(square).collect::<Result<_, _>>()?;
         context.budget.report("squaring", Some(f64::from(round) / f64::from(count)))?;
     }
-    let mut result = match request.last {
-        Some(last) => {
-            Dense::new(&columns, bits).times(&Approx::exact(last.to_vec()), Some(&integral))?
-        }
+    let result = match request.last {
+        Some(last) => Dense::new(&columns, context.bits)
+            .times(&Approx::exact(last.to_vec()), Some(&integral))?,
         None => integral,
     };
-    if let Some(nodes) = request.watch {
-        result.values = nodes.iter().map(|node| result.values[*node as usize].clone()).collect();
-    }
-    Ok(result)
+    Ok(Approx { values: request.watched(&result.values), ..result })
+}
+
+/// A guess: each squaring may multiply an absolute error by some multiple of the size, and the
+/// inputs scale it.
+fn negligible_in_short_step<S: Stepping>(request: &Request<S>, size: usize, count: u32) -> Upper {
+    let inputs = request.last.into_iter().chain(request.inflow).flatten();
+    let greatest = inputs.fold(Upper::power_of_two(0), |most, value| most.max(&Upper::of(value)));
+    let growth = Interval::of(64, 4 * size + 4).powi(u64::from(count) + 1).high * greatest.float();
+    request.negligible.over(&growth.min(&(Float::with_val(64, 1) << (1 << 28))))
 }
 
 /// A matrix with row sums of at most 1, and the greatest errors of its columns.
@@ -111,21 +105,25 @@ impl<'a, S: Stepping> Dense<'a, S> {
         let mut values =
             offset.map_or_else(|| vec![S::zero(self.bits); size], |offset| offset.values.clone());
         for (column, weight) in self.columns.iter().zip(&vector.values) {
-            values
-                .iter_mut()
-                .zip(&column.values)
-                .for_each(|(sum, entry)| sum.add_product(entry, weight));
-        }
-        let total = Upper::of(&magnitude(&vector.values, self.bits)?) * size as u64;
-        let relative = S::unit(self.bits) * (size as u64 + 1) + &self.relative;
-        let product =
-            Approx { values, relative, absolute: total * &self.absolute + &(S::tiny() * 2) };
-        let (relative, absolute) = (vector.relative.clone(), vector.absolute.clone());
-        match offset {
-            Some(offset) => {
-                product.after(&relative.max(&offset.relative), &(absolute + &offset.absolute))
+            for (sum, entry) in values.iter_mut().zip(&column.values) {
+                sum.add_product(entry, weight);
             }
-            None => product.after(&relative, &absolute),
+        }
+        // A term passes one product, and a sum for each column; either may underflow.
+        let rounding = S::unit(self.bits) * (1 + size as u64);
+        let underflow = S::tiny() * 2;
+        let total = Upper::of(&magnitude(&vector.values, self.bits)?) * size as u64;
+        let product = Approx {
+            values,
+            relative: rounding + &self.relative,
+            absolute: total * &self.absolute + &underflow,
+        };
+        match offset {
+            Some(offset) => product.after(
+                &vector.relative.clone().max(&offset.relative),
+                &(vector.absolute.clone() + &offset.absolute),
+            ),
+            None => product.after(&vector.relative, &vector.absolute),
         }
     }
 }

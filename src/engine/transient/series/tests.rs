@@ -1,6 +1,6 @@
 //! The errors of a sum apart from those of its steps, which would hide them. Every iterate here is exactly 1.
 
-use super::super::Request;
+use super::super::{Request, Summation};
 use super::*;
 use crate::basics::budget::Budget;
 use crate::basics::graph::Graph;
@@ -11,12 +11,15 @@ use crate::engine::scalar::{Scalar, Spiteful};
 
 /// Runs `test` with each spite on one node that is never left, at a rate of 1, with no error charged for a step.
 fn on_a_still_node(test: impl Fn(&Uniformized<Spiteful>) -> (Interval, Interval)) {
-    let (budget, mut graph, tolerance) =
-        (&Budget::default(), Graph::default(), Upper::power_of_two(-60));
+    let mut graph = Graph::default();
     graph.end_row();
-    let (rounding_allowance, instructions) = (Upper::power_of_two(-8), InstructionSet::best());
-    let context =
-        Context { bits: Spiteful::BITS, tolerance, rounding_allowance, instructions, budget };
+    let context = Context {
+        bits: Spiteful::BITS,
+        tolerance: Upper::power_of_two(-60),
+        rounding_allowance: Upper::power_of_two(-8),
+        instructions: InstructionSet::best(),
+        budget: &Budget::default(),
+    };
     Spiteful::each(|spite| {
         let matrix = Uniformized {
             step_error: Upper::zero(),
@@ -48,14 +51,16 @@ fn the_weights_their_sum_and_the_left_tail_are_accounted_for() {
                 let sum = Approx::exact(vec![Spiteful::zero(0)]);
                 let mut horizon = Horizon {
                     mean,
-                    window,
+                    first: window.0,
+                    last: window.1,
                     limit: window.1,
                     weights: Vec::new(),
                     sum,
-                    done: false,
+                    is_closed: false,
                 };
-                (0..=window.1)
-                    .for_each(|step| series.add_iterate(&mut horizon, step, &one, None).unwrap());
+                for step in 0..=window.1 {
+                    series.add_iterate(&mut horizon, step, &one, None).unwrap();
+                }
                 series.close(&mut horizon, window.1, &Upper::of(&121.0), Spiteful::tiny() * 64);
                 (
                     horizon.sum.interval(0),
@@ -75,9 +80,12 @@ fn scaling_the_inflow_is_accounted_for() {
             last: None,
             inflow: Some(&one),
             watch: None,
+            tolerated: &Upper::power_of_two(-300),
             negligible: &Upper::power_of_two(-300),
         };
         let truth = Interval::of_real(200, &duration);
-        (matrix.evolve(&request, &[duration]).unwrap()[0].interval(0), truth)
+        let results =
+            matrix.evolve(&request, &[duration], Summation::Series { step_limit: u64::MAX });
+        (results.unwrap().unwrap()[0].values.interval(0), truth)
     });
 }
