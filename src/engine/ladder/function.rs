@@ -3,29 +3,31 @@
 use super::evaluate::Evaluator;
 use super::question::SETTLING_ROUNDS;
 use super::value::Value;
-use super::{Setting, unless_stopped};
+use super::{Attempted, Setting, unless_stopped};
 use crate::basics::budget::Stop;
 use crate::basics::error::Result;
 use crate::engine::exact::ExactFunction;
 use crate::front::logic::Formula;
 
 /// The function or the reason why there is none, and the lines for `--explain`.
-pub type Outcome = (std::result::Result<ExactFunction, Stop>, Vec<String>);
+pub type Outcome = (Attempted<ExactFunction>, Vec<String>);
 
-/// The value of `formula`, whose time bounds are all 0 or 1, with each 1 replaced by the variable `time`.
+/// The value of `formula`, whose time bounds are all 0 or 1, with each 1 replaced by the variable
+/// `time`.
 pub fn function(formula: &Formula, time: &str, setting: Setting) -> Result<Outcome> {
     let mut evaluator = Evaluator::new(setting);
     evaluator.limit_refinement();
     let function = unless_stopped(evaluator.function(formula, time))?;
     evaluator.log.extend(evaluator.ties.solver.take_explanation());
-    Ok((function, evaluator.log))
+    Ok((function, evaluator.log.into_lines()))
 }
 
 impl Evaluator<'_> {
-    /// The outermost values are never tested for a tie, which might hold at time 1 only. So the term draws on graph
-    /// analysis and on nested formulas alone, and these are the same for every positive time.
+    /// The outermost values are never tested for a tie, which might hold at time 1 only. So the
+    /// term draws on graph analysis and on nested formulas alone, and these are the same for every
+    /// positive time.
     fn function(&mut self, formula: &Formula, time: &str) -> Result<ExactFunction> {
-        if self.setting.distribution.is_empty() && self.setting.chain.initial.len() > 1 {
+        if self.setting.has_several_starts() {
             return Err(Stop::unable("there are several initial states; give `--initial`").into());
         }
         let point = self.setting.point();
@@ -36,7 +38,7 @@ impl Evaluator<'_> {
             if matches!(self.value(formula, point)?, Value::Infinite { .. } | Value::Undefined) {
                 return Err(Stop::unable("the value is not a finite number").into());
             }
-            self.round += 1;
+            self.begin_round();
             self.refine(formula, &[point])?;
         }
         Err(Stop::unable("a nested formula or a divisor could not be settled").into())

@@ -1,6 +1,6 @@
 //! What a query asks for, and the rounds of the ladder until it has that.
 
-use super::evaluate::{Evaluator, Point, those};
+use super::evaluate::{Evaluator, Point, Selection, those};
 use super::value::Value;
 use super::{Entry, Setting};
 use crate::basics::budget::Stop;
@@ -13,6 +13,10 @@ use crate::front::model::expr::{Relation, Type};
 
 /// For a closed form, nested formulas get this many rounds of the ladder to settle.
 pub const SETTLING_ROUNDS: u32 = 12;
+/// The first round that counts as refinement, and so has a time limit by default.
+const FIRST_REFINEMENT: u32 = 2;
+/// After this round, one in which nothing new was tried ends the climb.
+const PATIENCE: u32 = 3;
 
 /// The formulas whose values make up the answer.
 pub struct Question<'a> {
@@ -22,98 +26,86 @@ pub struct Question<'a> {
     pub ends: Vec<Formula>,
 }
 
+/// A formula, and the points at which its truth or its digits are wanted.
+pub struct Need<'a> {
+    formula: &'a Formula,
+    points: Vec<Point>,
+}
+
 impl<'a> Question<'a> {
     pub fn new(query: &'a Query, setting: &Setting) -> Question<'a> {
-        let (formula, span) = (&query.formula, query.formula.span());
-        let has_several = setting.distribution.is_empty() && setting.chain.initial.len() > 1;
-        let states = query
-            .range
-            .clone()
-            .or_else(|| has_several.then(|| Formula::new(Kind::Initial, Type::Bool, span)));
-        let over = |aggregates: &[Aggregate], operand: &Formula| match &states {
-            None => vec![operand.clone()],
+        let formula = &query.formula;
+        let span = formula.span();
+        let states = match &query.range {
+            None if setting.has_several_starts() => {
+                Some(Formula::new(Kind::Initial, Type::Bool, span))
+            }
+            range => range.clone(),
+        };
+        let over_states = |aggregate: Aggregate, operand: &Formula| match &states {
+            None => operand.clone(),
             Some(states) => {
-                let filter = |aggregate: &Aggregate| Kind::Filter {
-                    aggregate: *aggregate,
-                    operand: operand.clone(),
-                    states: states.clone(),
-                };
-                aggregates
-                    .iter()
-                    .map(|aggregate| Formula::new(filter(aggregate), operand.value_type(), span))
-                    .collect()
+                let filter =
+                    Kind::Filter { aggregate, operand: operand.clone(), states: states.clone() };
+                Formula::new(filter, operand.value_type(), span)
             }
         };
-        let value = if let Kind::Within(value, _) = formula.kind() {
-            Some(value)
-        } else {
-            Some(formula).filter(|formula| !formula.is_boolean())
+        let number = match formula.kind() {
+            Kind::Within(value, _) => Some(value),
+            _ if formula.is_boolean() => None,
+            _ => Some(formula),
         };
-        let verdict = formula.is_boolean().then(|| over(&[Aggregate::ForAll], formula).remove(0));
-        Question {
-            query,
-            verdict,
-            ends: value.map_or(Vec::new(), |value| over(&[Aggregate::Min, Aggregate::Max], value)),
+        let ends = match number {
+            None => Vec::new(),
+            Some(number) if states.is_none() => vec![number.clone()],
+            Some(number) => {
+                vec![over_states(Aggregate::Min, number), over_states(Aggregate::Max, number)]
+            }
+        };
+        let verdict = formula.is_boolean().then(|| over_states(Aggregate::ForAll, formula));
+        Question { query, verdict, ends }
+    }
+
+    /// What still lacks its verdict or its digits.
+    pub fn open(&self, evaluator: &mut Evaluator) -> Result<Vec<Need<'_>>> {
+        let mut needs = Vec::new();
+        if let Some((states, _)) = &self.query.listing {
+            let Selection { chosen, open } = evaluator.select(states)?;
+            needs.push(Need { formula: states, points: open });
+            needs.push(Need { formula: &self.query.formula, points: chosen });
         }
-    }
+        let asked = match &self.verdict {
+            Some(verdict) => std::slice::from_ref(verdict),
+            None => &self.ends,
+        };
+        let setting = evaluator.setting;
+        needs.extend(asked.iter().map(|formula| Need { formula, points: vec![setting.point()] }));
 
-    /// The states to list, or those in which it is still open whether to.
-    fn listed(&self, evaluator: &mut Evaluator) -> Result<(Vec<Point>, Vec<Point>)> {
-        let Some((states, _)) = &self.query.listing else { return Ok(Default::default()) };
-        let all = evaluator.all_states();
-        let truths = evaluator.truths(states, &all)?;
-        Ok((
-            those(&all, &truths, |truth| *truth == Truth::TRUE),
-            those(&all, &truths, |truth| !truth.is_settled()),
-        ))
-    }
-
-    /// The formulas and points that still lack their verdict or their digits.
-    pub fn open(&self, evaluator: &mut Evaluator) -> Result<Vec<(&Formula, Vec<Point>)>> {
-        let (setting, (listed, undecided)) = (evaluator.setting, self.listed(evaluator)?);
-        let mut asked = Vec::new();
-        asked.extend(
-            self.query
-                .listing
-                .as_ref()
-                .map(|(states, _)| [(states, undecided), (&self.query.formula, listed)])
-                .into_iter()
-                .flatten(),
-        );
-        asked.extend(
-            self.verdict
-                .as_ref()
-                .map_or(&self.ends[..], std::slice::from_ref)
-                .iter()
-                .map(|formula| (formula, vec![setting.point()])),
-        );
-        for (formula, points) in &mut asked {
-            *points = match formula.is_boolean() {
-                true => {
-                    those(points, &evaluator.truths(formula, points)?, |truth| !truth.is_settled())
-                }
-                false => those(
-                    points,
-                    &evaluator.map_values(formula, points, |value| setting.has_digits(&value))?,
-                    |done| !done,
-                ),
+        for Need { formula, points } in &mut needs {
+            *points = if formula.is_boolean() {
+                evaluator.open_points(formula, points)?
+            } else {
+                let is_done =
+                    evaluator.map_values(formula, points, |value| setting.has_digits(&value))?;
+                those(points, &is_done, |is_done| !is_done)
             };
         }
-        asked.retain(|(_, points)| !points.is_empty());
-        Ok(asked)
+        needs.retain(|need| !need.points.is_empty());
+        Ok(needs)
     }
 
+    /// Runs rounds until nothing is open, or fails with the reason why something is.
     pub fn climb(&self, evaluator: &mut Evaluator) -> Result<()> {
         loop {
-            let open = self.open(evaluator)?;
-            if open.is_empty() {
+            let needs = self.open(evaluator)?;
+            if needs.is_empty() {
                 return Ok(());
             }
-            (evaluator.round, evaluator.progressed) = (evaluator.round + 1, false);
-            if evaluator.round == 2 {
+            evaluator.begin_round();
+            if evaluator.round == FIRST_REFINEMENT {
                 evaluator.limit_refinement();
             }
-            for (formula, points) in open {
+            for Need { formula, points } in needs {
                 if !formula.is_boolean() {
                     // No relative width is narrow enough for a value that cancels to 0.
                     evaluator.pin(formula, &points, |_| Some(Real::ZERO))?;
@@ -121,11 +113,8 @@ impl<'a> Question<'a> {
                 }
                 evaluator.refine(formula, &points)?;
             }
-            if evaluator.is_hopeless()
-                || (!evaluator.progressed
-                    && evaluator.round > 3
-                    && !self.open(evaluator)?.is_empty())
-            {
+            let is_idle = !evaluator.progressed && evaluator.round > PATIENCE;
+            if evaluator.is_hopeless() || (is_idle && !self.open(evaluator)?.is_empty()) {
                 return Err(Stop::unable("no enclosure settles this; it may be a tie").into());
             }
             evaluator.budget.check()?;
@@ -135,56 +124,63 @@ impl<'a> Question<'a> {
     /// The closed form of the answer, unless more must be settled first.
     pub fn settled_form(&self, evaluator: &mut Evaluator) -> Result<Option<ExactValue>> {
         let point = evaluator.setting.point();
-        let term = evaluator.common_term(self.ends.iter().map(|end| (end, point)).collect())?;
-        Ok(term.map(|term| evaluator.ties.solver.value(&term, &evaluator.budget)).transpose()?)
+        let ends = self.ends.iter().map(|end| (end, point)).collect();
+        let term = evaluator.common_term(ends)?;
+        term.map(|term| evaluator.closed_form(&term)).transpose()
     }
 
+    /// The closed form of the answer. The verdict or the digits may have come before every nested
+    /// formula was settled, so this may take more rounds.
     pub fn closed_form(&self, evaluator: &mut Evaluator) -> Result<ExactValue> {
-        let point = evaluator.setting.point();
-        if evaluator.round < 2 {
+        if evaluator.round < FIRST_REFINEMENT {
             evaluator.limit_refinement();
         }
-        // The verdict or the digits may have come before every nested formula was settled.
-        for _ in 0..SETTLING_ROUNDS {
+        let last_round = evaluator.round + SETTLING_ROUNDS;
+        while evaluator.round < last_round {
             if let Some(value) = self.settled_form(evaluator)? {
                 return Ok(value);
             }
-            let values = self
-                .ends
-                .iter()
-                .map(|end| evaluator.value(end, point))
-                .collect::<Result<Vec<_>>>()?;
-            match &values[..] {
-                [] => return Err(Stop::unable("the property has no number").into()),
-                [Value::Infinite { .. } | Value::Undefined, ..] => {
-                    return Err(Stop::unable("the value is not a finite number").into());
-                }
-                [least, greatest] if least.compare(Relation::Less, greatest) == Truth::TRUE => {
-                    return Err(Stop::unable(
-                        "the states differ in value; pick one with a filter, or give `--initial`",
-                    )
-                    .into());
-                }
-                _ => evaluator.round += 1,
+            self.require_one_number(evaluator)?;
+            evaluator.begin_round();
+            for end in &self.ends {
+                evaluator.refine(end, &[evaluator.setting.point()])?;
             }
-            self.ends.iter().try_for_each(|end| evaluator.refine(end, &[point]))?;
         }
         Err(Stop::unable("a nested formula could not be settled").into())
     }
 
+    /// Fails if the answer is known not to be a single finite number.
+    fn require_one_number(&self, evaluator: &mut Evaluator) -> Result<()> {
+        let mut values = Vec::new();
+        for end in &self.ends {
+            values.push(evaluator.value(end, evaluator.setting.point())?);
+        }
+        let reason = match &values[..] {
+            [] => "the property has no number",
+            [Value::Infinite { .. } | Value::Undefined, ..] => "the value is not a finite number",
+            [least, greatest] if least.is_surely(Relation::Less, greatest) => {
+                "the states differ in value; pick one with a filter, or give `--initial`"
+            }
+            _ => return Ok(()),
+        };
+        Err(Stop::unable(reason).into())
+    }
+
     /// The entries of a `print` filter or of `--all-states`.
     pub fn list(&self, evaluator: &mut Evaluator) -> Result<Vec<(u32, Entry)>> {
-        let (formula, states) = (&self.query.formula, self.listed(evaluator)?.0);
-        let entries = match formula.is_boolean() {
-            true => evaluator.truths(formula, &states)?.into_iter().map(Entry::Truth).collect(),
-            false => evaluator.map_values(formula, &states, Entry::Value)?,
+        let Some((states, with_zeros)) = &self.query.listing else { return Ok(Vec::new()) };
+        let states = evaluator.select(states)?.chosen;
+        let formula = &self.query.formula;
+        let entries = if formula.is_boolean() {
+            evaluator.truths(formula, &states)?.into_iter().map(Entry::Truth).collect()
+        } else {
+            evaluator.map_values(formula, &states, Entry::Value)?
         };
-        let with_zeros = self.query.listing.as_ref().is_some_and(|(_, with_zeros)| *with_zeros);
-        let is_shown = |entry: &Entry| {
-            with_zeros
-                || !(matches!(entry, Entry::Truth(Truth::FALSE))
-                    || matches!(entry, Entry::Value(value) if value.is_zero()))
+        let is_zero = |entry: &Entry| match entry {
+            Entry::Truth(truth) => *truth == Truth::FALSE,
+            Entry::Value(value) => value.is_zero(),
         };
-        Ok(states.into_iter().zip(entries).filter(|(_, entry)| is_shown(entry)).collect())
+        let listing = states.into_iter().zip(entries);
+        Ok(listing.filter(|(_, entry)| *with_zeros || !is_zero(entry)).collect())
     }
 }

@@ -1,17 +1,11 @@
 //! One round of the ladder: more work on just those parts of a formula that keep its value open.
 
-use std::time::Instant;
-
-use super::evaluate::{Branch, Evaluator, Point, those};
+use super::evaluate::{Branch, Evaluator, Filtered, Point, pick, those};
+use super::part::Demand;
 use super::value::Value;
-use crate::basics::budget::Stop;
 use crate::basics::error::Result;
-use crate::basics::limits;
 use crate::basics::number::Real;
-use crate::engine::enclose::{Attempt, Rung};
-use crate::engine::instructions::InstructionSet;
 use crate::front::logic::formula::{Accumulation, Aggregate, Formula, Kind, Measure};
-use crate::front::logic::truth::Truth;
 use crate::front::model::expr::{Operator, Relation};
 
 impl Evaluator<'_> {
@@ -28,57 +22,53 @@ impl Evaluator<'_> {
             Kind::State(_) | Kind::Initial | Kind::Deadlock => Ok(()),
             Kind::Measure(measure) => self.refine_measure(formula, measure, points),
             Kind::Within(value, bounds) => {
-                bounds
-                    .iter()
-                    .try_for_each(|(_, bound)| self.pin(value, points, |_| Some(bound.clone())))?;
+                for (_, bound) in bounds {
+                    self.pin(value, points, |_| Some(bound.clone()))?;
+                }
                 let points = self.open_points(formula, points)?;
                 self.refine(value, &points)
             }
-            Kind::Quantified { path, .. } => path
-                .arguments
-                .iter()
-                .try_for_each(|argument| self.refine(argument, &self.all_states())),
+            Kind::Quantified { path, .. } => self.refine_each(&path.arguments, &self.all_states()),
             Kind::Filter { aggregate, operand, states } => {
                 match self.filtered(formula, *aggregate, states)? {
-                    Ok(states) => {
+                    Filtered::States(states) => {
                         let states = self.contenders(*aggregate, operand, states)?;
                         self.refine(operand, &states)
                     }
-                    Err(_) => self.refine(states, &self.all_states()),
+                    Filtered::Undefined | Filtered::Open => self.refine(states, &self.all_states()),
                 }
             }
             Kind::Apply(
                 operator @ (Operator::And | Operator::Or | Operator::Implies | Operator::Cases),
                 operands,
-            ) => self.branches(
-                *operator,
-                operands,
-                points,
-                |evaluator, branch, taken| match branch {
-                    Branch::Condition(operand) | Branch::Formula(operand) => evaluator.refine(
-                        operand,
-                        &taken.iter().map(|index| points[*index]).collect::<Vec<_>>(),
-                    ),
-                    Branch::Fixed(_) => Ok(()),
-                },
-            ),
+            ) => self.refine_branches(*operator, operands, points),
             Kind::Apply(operator, operands) => {
                 self.settle_jumps(formula, *operator, operands, points)?;
                 let points = self.open_points(formula, points)?;
-                operands.iter().try_for_each(|operand| self.refine(operand, &points))
+                self.refine_each(operands, &points)
             }
         }
     }
 
-    fn open_points(&mut self, formula: &Formula, points: &[Point]) -> Result<Vec<Point>> {
-        Ok(if formula.is_boolean() {
-            those(points, &self.truths(formula, points)?, |truth| !truth.is_settled())
-        } else {
-            those(
-                points,
-                &self.map_values(formula, points, |value| value.is_final())?,
-                |is_final| !is_final,
-            )
+    fn refine_each(&mut self, formulas: &[Formula], points: &[Point]) -> Result<()> {
+        for formula in formulas {
+            self.refine(formula, points)?;
+        }
+        Ok(())
+    }
+
+    /// Refines each operand at the points that may still get to it.
+    fn refine_branches(
+        &mut self,
+        operator: Operator,
+        operands: &[Formula],
+        points: &[Point],
+    ) -> Result<()> {
+        self.branches(operator, operands, points, |evaluator, branch, taken| match branch {
+            Branch::Condition(operand) | Branch::Formula(operand) => {
+                evaluator.refine(operand, &pick(points, taken))
+            }
+            Branch::Fixed(_) => Ok(()),
         })
     }
 
@@ -89,21 +79,19 @@ impl Evaluator<'_> {
         operand: &Formula,
         states: Vec<Point>,
     ) -> Result<Vec<Point>> {
-        let (operator, loses) = match aggregate {
-            Aggregate::Min => (Operator::Min, Relation::Greater),
-            Aggregate::Max => (Operator::Max, Relation::Less),
+        let operator = match aggregate {
+            Aggregate::Min => Operator::Min,
+            Aggregate::Max => Operator::Max,
             _ => return Ok(states),
         };
         let values = self.values(operand, &states)?;
-        let best = values
-            .iter()
-            .cloned()
-            .reduce(|best, value| best.binary(operator, &value))
-            .unwrap_or(Value::Unsure);
-        Ok(those(&states, &values, |value| value.compare(loses, &best) != Truth::TRUE))
+        let best = values.iter().cloned().reduce(|best, value| best.binary(operator, &value));
+        let best = best.unwrap_or(Value::Unsure);
+        Ok(those(&states, &values, |value| may_be_extreme(operator, value, &best)))
     }
 
-    /// No enclosure settles an operator exactly where it jumps, so the exact engine is asked about those places.
+    /// No enclosure settles an operator exactly where it jumps, so the exact engine is asked about
+    /// those places.
     fn settle_jumps(
         &mut self,
         formula: &Formula,
@@ -111,141 +99,90 @@ impl Evaluator<'_> {
         operands: &[Formula],
         points: &[Point],
     ) -> Result<()> {
-        // The multiple of 1/2 that is nearest to the value.
-        let nearest_half = |value: &Value| {
-            let twice = (value.range(64)?.bounds.low * 2u8).round();
-            Real::from(
-                twice
-                    .get_exp()
-                    .is_none_or(|exponent| exponent < 62)
-                    .then(|| twice.to_integer())??
-                    .to_i64()?,
-            )
-            .div(&2.into())
-            .ok()
-        };
         match operator {
             Operator::Compare(_) if !operands[0].is_boolean() => {
-                self.tie(formula, operands, points)
+                self.tie(formula, operands, points)?;
             }
+            // These jump, or leave their domain, only at multiples of 1/2.
             Operator::Floor
             | Operator::Ceil
             | Operator::Round
             | Operator::Reciprocal
             | Operator::Power
             | Operator::Log => {
-                operands.iter().try_for_each(|operand| self.pin(operand, points, nearest_half))
+                for operand in operands {
+                    self.pin(operand, points, nearest_half)?;
+                }
             }
-            _ => Ok(()),
+            _ => {}
         }
+        Ok(())
     }
 
+    /// Takes a `P`, `S` or `R` one rung up, unless this round has done so.
     fn refine_measure(
         &mut self,
         formula: &Formula,
         measure: &Measure,
         points: &[Point],
     ) -> Result<()> {
-        let (key, round) = (formula.identity(), self.round);
-        if self.measurements[&key].attempt.is_some_and(|(_, when)| when == round) {
+        let key = formula.identity();
+        if self.measurements[&key].round == self.round {
             return Ok(());
         }
         self.refine_arguments(formula, measure)?;
+
         let measurement = &self.measurements[&key];
-        let rung = measurement
-            .attempt
-            .map_or(Rung::for_goal(self.setting.goal()), |(rung, _)| rung.next());
-        limits::PRECISION
-            .admit(rung.goal.into())
-            .map_err(|refusal| Stop::unable(format!("the next step would be {refusal}")))?;
-        let wanted: Vec<usize> = points
-            .iter()
-            .flat_map(|point| self.mix(measurement, *point))
-            .map(|(start, _)| start)
-            .collect();
-        let mut events = Vec::new();
+        let mixes = points.iter().flat_map(|point| self.mix(measurement, *point));
+        let wanted: Vec<usize> = mixes.map(|(start, _)| start).collect();
+        let demand = Demand { wanted: &wanted, goal: self.setting.goal(), budget: &self.budget };
         let Some(measurement) = self.measurements.get_mut(&key) else { return Ok(()) };
-        let mut reached = None;
-        for part in measurement.parts() {
-            let wanted: Vec<usize> = wanted
-                .iter()
-                .copied()
-                .filter(|start| part.plan.plain_value(*start).is_none())
-                .collect();
-            let mut rung = rung;
-            while !wanted.is_empty() {
-                let started = Instant::now();
-                let attempt = Attempt {
-                    plan: &part.plan,
-                    wanted: &wanted,
-                    rung,
-                    instructions: InstructionSet::best(),
-                    budget: &self.budget,
-                };
-                reached = reached.into_iter().chain([rung]).max_by_key(|rung: &Rung| rung.goal);
-                match attempt.enclose() {
-                    Ok(bounds) => {
-                        let (width, seconds) =
-                            (bounds.at(wanted[0]).width(), started.elapsed().as_secs_f64());
-                        events.push(format!(
-                            "{}, aiming at {} bits: width {width:.2e} in {seconds:.3} s",
-                            rung.arithmetic, rung.goal
-                        ));
-                        part.bounds.push(bounds);
-                        break;
-                    }
-                    // Another arithmetic may have the range or the precision; none needs less memory.
-                    Err(Stop::Unable(reason))
-                        if limits::PRECISION.admit(rung.next().goal.into()).is_ok() =>
-                    {
-                        events.push(format!("{}: {reason}", rung.arithmetic));
-                        rung = rung.next();
-                    }
-                    Err(stop) => return Err(stop.into()),
-                }
-            }
-        }
-        let goal = self.setting.goal();
-        let durations = measurement
-            .durations
-            .as_mut()
-            .map(|own| own.refine(&wanted, goal, &self.budget, &mut events));
-        if let Some(rung) =
-            reached.into_iter().chain(durations.transpose()?.flatten()).max_by_key(|rung| rung.goal)
-        {
-            measurement.attempt = Some((rung, round));
+        if measurement.climb(demand, &mut |event| self.log.note(formula, &event))? {
+            measurement.round = self.round;
             self.progressed = true;
         }
-        events.iter().for_each(|event| self.note(formula, event));
         Ok(())
     }
 
     /// Refines what the plans were built from, and builds them anew if more of it is known.
     fn refine_arguments(&mut self, formula: &Formula, measure: &Measure) -> Result<()> {
-        let measurement = &self.measurements[&formula.identity()];
-        let (drifting, all) = (measurement.drifting.clone(), self.all_states());
-        let open: Vec<_> = measurement
-            .arguments
-            .iter()
+        let key = formula.identity();
+        let all = self.all_states();
+        let drifting = self.measurements[&key].drifting.clone();
+        let open: Vec<Vec<Point>> = (self.measurements[&key].arguments.iter())
             .map(|truths| those(&all, truths, |truth| !truth.is_settled()))
             .collect();
         if drifting.is_empty() && open.iter().all(Vec::is_empty) {
             return Ok(());
         }
-        measure
-            .arguments()
-            .iter()
-            .zip(&open)
-            .try_for_each(|(argument, states)| self.refine(argument, states))?;
+        for (argument, states) in measure.arguments().iter().zip(&open) {
+            self.refine(argument, states)?;
+        }
         if let Measure::Reward(_, Accumulation::Total(average)) = measure {
             self.pin(average, &drifting, |_| Some(Real::ZERO))?;
             self.refine(average, &drifting)?;
         }
         let arguments = self.argument_truths(measure.arguments())?;
-        let measurement = &self.measurements[&formula.identity()];
-        if arguments != measurement.arguments || !drifting.is_empty() {
-            self.rebuild(formula, measure, &measurement.starts.clone(), arguments)?;
+        if arguments != self.measurements[&key].arguments || !drifting.is_empty() {
+            let starts = self.measurements[&key].starts.clone();
+            let measurement = self.build(formula, measure, &starts, arguments)?;
+            self.measurements.insert(key, measurement);
         }
         Ok(())
     }
+}
+
+/// Whether `value` may be the one that gives `best`, the minimum or the maximum of several.
+pub fn may_be_extreme(operator: Operator, value: &Value, best: &Value) -> bool {
+    let loses = if operator == Operator::Min { Relation::Greater } else { Relation::Less };
+    !value.is_surely(loses, best)
+}
+
+/// The multiple of 1/2 that is nearest to the lower end of the value, unless it is huge.
+fn nearest_half(value: &Value) -> Option<Real> {
+    let twice = (value.range(64)?.bounds.low * 2u8).round();
+    if twice.get_exp().is_some_and(|exponent| exponent >= 62) {
+        return None;
+    }
+    Real::from(twice.to_integer()?.to_i64()?).div(&2.into()).ok()
 }

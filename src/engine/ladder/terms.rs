@@ -2,16 +2,19 @@
 
 use std::sync::Arc;
 
-use super::evaluate::{Branch, Evaluator, Point};
+use super::evaluate::{Branch, Evaluator, Filtered, Point};
 use super::recipe::rational_term;
+use super::refine::may_be_extreme;
 use super::value::Value;
 use crate::basics::budget::Stop;
 use crate::basics::error::Result;
 use crate::basics::number::{Rational, Real};
-use crate::engine::exact::Term;
+use crate::engine::exact::{ExactValue, Term};
 use crate::front::logic::formula::{Aggregate, Formula, Kind};
-use crate::front::logic::truth::Truth;
-use crate::front::model::expr::{Operator, Relation};
+use crate::front::model::expr::Operator;
+
+/// A whole power is written out as a product of at most so many factors.
+const MOST_FACTORS: u64 = 64;
 
 /// An exact description of a value; `None` if more must be settled first.
 type Described = Result<Option<Term>>;
@@ -20,23 +23,37 @@ pub fn difference(left: Term, right: Term) -> Term {
     Term::Sum(vec![left, Term::Negation(Box::new(right))])
 }
 
+/// `hit / (hit + miss)`.
+pub fn share(hit: Term, miss: Term) -> Term {
+    Term::Quotient(Box::new(hit.clone()), Box::new(Term::Sum(vec![hit, miss])))
+}
+
+fn reciprocal(term: Term) -> Term {
+    let one = Term::Rational(Rational::from_integer(1.into()));
+    Term::Quotient(Box::new(one), Box::new(term))
+}
+
 impl Evaluator<'_> {
     /// Whether the two are exactly equal.
     pub fn same(&mut self, left: Term, right: Term) -> Result<bool> {
-        match (&left, &right) {
-            (Term::Value(a, i), Term::Value(b, j))
-                if Arc::ptr_eq(a, b) && a.starts[*i] == a.starts[*j] =>
-            {
-                Ok(true)
-            }
-            _ => Ok(self.ties.solver.is_zero(&difference(left, right), &self.budget)?),
+        if let (Term::Value(a, i), Term::Value(b, j)) = (&left, &right)
+            && Arc::ptr_eq(a, b)
+            && a.starts[*i] == a.starts[*j]
+        {
+            return Ok(true);
         }
+        Ok(self.ties.solver.is_zero(&difference(left, right), &self.budget)?)
+    }
+
+    pub fn closed_form(&mut self, term: &Term) -> Result<ExactValue> {
+        Ok(self.ties.solver.value(term, &self.budget)?)
     }
 
     /// Describes a finite value for the exact engine.
     pub fn term(&mut self, formula: &Formula, point: Point) -> Described {
-        match self.value(formula, point)? {
-            Value::Exact(number) => return Ok(Some(rational_term(&number)?)),
+        let value = self.value(formula, point)?;
+        match &value {
+            Value::Exact(number) => return Ok(Some(rational_term(number)?)),
             Value::Range(_) => {}
             _ => return Ok(None),
         }
@@ -45,50 +62,37 @@ impl Evaluator<'_> {
                 let measurement = &self.measurements[&formula.identity()];
                 Ok(measurement.term(&self.mix(measurement, point))?)
             }
-            Kind::Apply(Operator::Cases, operands) => {
-                let mut outcomes = Vec::new();
-                self.branches(Operator::Cases, operands, &[point], |_, branch, taken| {
-                    if let (Branch::Formula(outcome), [_]) = (branch, taken) {
-                        outcomes.push(outcome.clone());
-                    }
-                    Ok(())
-                })?;
-                if let [only] = &outcomes[..] { self.term(only, point) } else { Ok(None) }
-            }
+            Kind::Apply(Operator::Cases, operands) => self.case_term(operands, point),
             Kind::Apply(operator @ (Operator::Min | Operator::Max), operands) => {
-                let (best, loses) = (
-                    self.value(formula, point)?,
-                    if *operator == Operator::Min { Relation::Greater } else { Relation::Less },
-                );
                 let mut contenders = Vec::new();
                 for operand in operands {
-                    contenders.extend(
-                        (self.value(operand, point)?.compare(loses, &best) != Truth::TRUE)
-                            .then_some((operand, point)),
-                    );
+                    if may_be_extreme(*operator, &self.value(operand, point)?, &value) {
+                        contenders.push((operand, point));
+                    }
                 }
                 self.common_term(contenders)
             }
             Kind::Apply(operator, operands) => self.arithmetic_term(*operator, operands, point),
             Kind::Filter { aggregate, operand, states } if *aggregate != Aggregate::Count => {
-                let Ok(states) = self.filtered(formula, *aggregate, states)? else {
-                    return Ok(None);
-                };
-                let each = self
-                    .contenders(*aggregate, operand, states)?
-                    .into_iter()
-                    .map(|state| (operand, state));
-                if matches!(aggregate, Aggregate::Min | Aggregate::Max) {
-                    return self.common_term(each.collect());
+                match self.filtered(formula, *aggregate, states)? {
+                    Filtered::States(states) => self.filter_term(*aggregate, operand, states),
+                    Filtered::Undefined | Filtered::Open => Ok(None),
                 }
-                let share = Term::Rational(Rational::new(
-                    1.into(),
-                    if *aggregate == Aggregate::Average { each.len() } else { 1 }.into(),
-                ));
-                Ok(self.terms(each)?.map(|terms| Term::Product(vec![share, Term::Sum(terms)])))
             }
             _ => Ok(None),
         }
+    }
+
+    /// The term of several values, if they are all equal.
+    pub fn common_term(&mut self, values: Vec<(&Formula, Point)>) -> Described {
+        let Some(mut terms) = self.terms(values)? else { return Ok(None) };
+        let Some(common) = terms.pop() else { return Ok(None) };
+        for other in terms {
+            if !self.same(common.clone(), other)? {
+                return Ok(None);
+            }
+        }
+        Ok(Some(common))
     }
 
     fn terms<'f>(
@@ -98,19 +102,38 @@ impl Evaluator<'_> {
         values.into_iter().map(|(formula, point)| self.term(formula, point)).collect()
     }
 
-    /// The term of several values, if they are all equal.
-    pub fn common_term(&mut self, values: Vec<(&Formula, Point)>) -> Described {
-        let Some((first, others)) =
-            self.terms(values)?.and_then(|mut terms| Some((terms.pop()?, terms)))
-        else {
-            return Ok(None);
-        };
-        for other in others {
-            if !self.same(first.clone(), other)? {
-                return Ok(None);
+    /// `?` has a term once only one of its branches may be taken.
+    fn case_term(&mut self, operands: &[Formula], point: Point) -> Described {
+        let mut possible = Vec::new();
+        self.branches(Operator::Cases, operands, &[point], |_, branch, taken| {
+            if let Branch::Formula(result) = branch
+                && !taken.is_empty()
+            {
+                possible.push(result.clone());
             }
+            Ok(())
+        })?;
+        match &possible[..] {
+            [only] => self.term(only, point),
+            _ => Ok(None),
         }
-        Ok(Some(first))
+    }
+
+    fn filter_term(
+        &mut self,
+        aggregate: Aggregate,
+        operand: &Formula,
+        states: Vec<Point>,
+    ) -> Described {
+        let states = self.contenders(aggregate, operand, states)?;
+        let values = states.iter().map(|state| (operand, *state));
+        let divisor = match aggregate {
+            Aggregate::Min | Aggregate::Max => return self.common_term(values.collect()),
+            Aggregate::Average => states.len(),
+            _ => 1,
+        };
+        let factor = Term::Rational(Rational::new(1.into(), divisor.into()));
+        Ok(self.terms(values)?.map(|terms| Term::Product(vec![factor, Term::Sum(terms)])))
     }
 
     /// The value is a range, so a divisor has been shown not to be 0.
@@ -120,22 +143,14 @@ impl Evaluator<'_> {
         operands: &[Formula],
         point: Point,
     ) -> Described {
-        const MOST_FACTORS: u64 = 64;
         let Some(mut terms) = self.terms(operands.iter().map(|operand| (operand, point)))? else {
             return Ok(None);
         };
-        let reciprocal = |term| {
-            Term::Quotient(
-                Box::new(Term::Rational(Rational::from_integer(1.into()))),
-                Box::new(term),
-            )
+        let whole_power = match &terms[..] {
+            [_, Term::Rational(power)] => Real::from(power.clone()).integer(),
+            _ => None,
         };
-        let power = if let [_, Term::Rational(power)] = &terms[..] {
-            Real::from(power.clone()).integer()
-        } else {
-            None
-        };
-        Ok(Some(match (operator, power) {
+        Ok(Some(match (operator, whole_power) {
             (Operator::Add, _) => Term::Sum(terms),
             (Operator::Multiply, _) => Term::Product(terms),
             (Operator::Negate, _) => Term::Negation(Box::new(terms.remove(0))),
@@ -145,10 +160,8 @@ impl Evaluator<'_> {
                 if power < 0 { reciprocal(product) } else { product }
             }
             (Operator::Power | Operator::Log, _) => {
-                return Err(Stop::unable(
-                    "a root or logarithm of a computed value has no exact form here",
-                )
-                .into());
+                let reason = "a root or logarithm of a computed value has no exact form here";
+                return Err(Stop::unable(reason).into());
             }
             _ => return Ok(None),
         }))

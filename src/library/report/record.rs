@@ -47,7 +47,7 @@ fn digits_to_part(value: &Value, threshold: &Real) -> usize {
     let Some((value, bound)) = value.ranges(&Value::Exact(threshold.clone())) else { return 0 };
     // A decimal shows its side of 0 at any length, and no length parts a value from an upper bound
     // that it is only known to lie strictly below.
-    if threshold.is_zero() || value.strict.1 {
+    if threshold.is_zero() || value.strict.high {
         return 0;
     }
     let gap: Interval = &value.bounds - &bound.bounds;
