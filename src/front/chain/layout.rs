@@ -2,12 +2,14 @@
 
 use crate::front::model::Variable;
 
-/// The first variable takes the highest bits of the first word, so packed states sort as their values do.
+/// The first variable takes the highest bits of the first word, so packed states sort as their
+/// values do.
 pub struct Layout {
     pub words: usize,
     pub fields: Vec<Field>,
 }
 
+/// The bits of one variable, which hold its value less `low`. They never span two words.
 #[derive(Clone, Copy)]
 pub struct Field {
     pub word: usize,
@@ -29,25 +31,26 @@ impl Field {
 
 impl Layout {
     pub fn new(variables: &[Variable]) -> Layout {
-        let (mut word, mut free) = (0, 64);
-        let mut place = |variable: &Variable| {
-            let bits = 64 - variable.high.abs_diff(variable.low).leading_zeros();
+        let mut fields = Vec::new();
+        let mut word = 0;
+        let mut free = u64::BITS;
+        for variable in variables {
+            let bits = u64::BITS - variable.high.abs_diff(variable.low).leading_zeros();
             if bits > free {
-                (word, free) = (word + 1, 64);
+                word += 1;
+                free = u64::BITS;
             }
             free -= bits;
-            Field { word, shift: free % 64, bits, low: variable.low }
-        };
-        let fields = variables.iter().map(&mut place).collect();
+            fields.push(Field { word, shift: free % u64::BITS, bits, low: variable.low });
+        }
         Layout { words: word + 1, fields }
     }
 
     pub fn pack(&self, values: &[i64]) -> Vec<u64> {
         let mut packed = vec![0; self.words];
-        self.fields
-            .iter()
-            .zip(values)
-            .for_each(|(field, value)| packed[field.word] |= field.encode(*value));
+        for (field, value) in self.fields.iter().zip(values) {
+            packed[field.word] |= field.encode(*value);
+        }
         packed
     }
 
@@ -57,12 +60,12 @@ impl Layout {
     }
 
     pub fn unpack(&self, packed: &[u64], values: &mut [i64]) {
-        values
-            .iter_mut()
-            .enumerate()
-            .for_each(|(variable, value)| *value = self.read(packed, variable));
+        for (variable, value) in values.iter_mut().enumerate() {
+            *value = self.read(packed, variable);
+        }
     }
 
+    /// The bits that these variables take together.
     pub fn bits<'a>(&self, variables: impl IntoIterator<Item = &'a usize>) -> u32 {
         variables.into_iter().map(|variable| self.fields[*variable].bits).sum()
     }

@@ -1,4 +1,5 @@
-//! Remembers a function of a few variables, so that exact arithmetic runs once for each of their valuations.
+//! Remembers a function of a few variables, so that exact arithmetic runs once for each of their
+//! valuations. The key of a state is the bits of those variables, pushed together.
 
 use std::collections::BTreeSet;
 
@@ -28,29 +29,32 @@ pub struct Memo {
     hashed: Option<HashMap<u64, u32>>,
 }
 
+/// The pieces that put the variables of `support`, which must fit a word, side by side.
+fn pieces(layout: &Layout, support: &BTreeSet<usize>) -> SmallVec<[Piece; 3]> {
+    let mut pieces = SmallVec::<[Piece; 3]>::new();
+    let mut filled = 0;
+    let fields = support.iter().rev().map(|variable| layout.fields[*variable]);
+    for field in fields.filter(|field| field.bits > 0) {
+        let rotation = field.shift.wrapping_sub(filled) % u64::BITS;
+        let mask = field.mask().rotate_right(rotation);
+        match pieces.last_mut() {
+            Some(last) if last.word == field.word && last.rotation == rotation => last.mask |= mask,
+            _ => pieces.push(Piece { word: field.word, rotation, mask }),
+        }
+        filled += field.bits;
+    }
+    pieces
+}
+
 impl Memo {
+    /// For a function that reads only the variables of `support`.
     pub fn new(layout: &Layout, support: &BTreeSet<usize>) -> Memo {
         let bits = layout.bits(support);
-        let mut pieces = SmallVec::<[Piece; 3]>::new();
-        let mut filled = 0;
-        for field in support
-            .iter()
-            .rev()
-            .map(|variable| layout.fields[*variable])
-            .filter(|field| field.bits > 0 && bits <= 64)
-        {
-            let rotation = field.shift.wrapping_sub(filled) % 64;
-            let mask = field.mask().rotate_right(rotation);
-            match pieces.last_mut() {
-                Some(last) if (last.word, last.rotation) == (field.word, rotation) => {
-                    last.mask |= mask
-                }
-                _ => pieces.push(Piece { word: field.word, rotation, mask }),
-            }
-            filled += field.bits;
+        if bits > u64::BITS {
+            return Memo { pieces: SmallVec::new(), direct: Vec::new(), hashed: None };
         }
         let direct = if bits <= DIRECT_BITS { vec![0; 1 << bits] } else { Vec::new() };
-        Memo { pieces, direct, hashed: (bits <= 64).then(HashMap::new) }
+        Memo { pieces: pieces(layout, support), direct, hashed: Some(HashMap::new()) }
     }
 
     #[inline(always)]
@@ -74,7 +78,9 @@ impl Memo {
         let key = self.key(state);
         match (self.direct.get_mut(key as usize), &mut self.hashed) {
             (Some(slot), _) => *slot = result + 1,
-            (None, Some(map)) if map.len() < MOST_ENTRIES => drop(map.insert(key, result)),
+            (None, Some(map)) if map.len() < MOST_ENTRIES => {
+                map.insert(key, result);
+            }
             _ => return false,
         }
         true

@@ -1,12 +1,20 @@
-//! The Markov chain of a model: its reachable states, in the order of their values, with exact rates.
+//! The Markov chain of a model: its reachable states, in the order of their values, with exact
+//! rates.
+//!
+//! `moves` says what a rule means, and `successors` remembers that for the `groups` of rules.
+//! `explore` searches from the `initial` states, a `batch` at a time, within the limits of `size`.
 
 mod batch;
 mod explore;
+mod groups;
 mod initial;
 mod layout;
 mod memo;
 mod moves;
+mod rates;
+mod size;
 mod store;
+mod successors;
 
 use std::sync::Arc;
 
@@ -20,15 +28,18 @@ use crate::front::model::{Expr, Model, Rewards};
 
 pub struct Chain {
     pub model: Arc<Model>,
-    /// Each row is sorted by target. A deadlock has an empty row, and so has a state that was not explored.
+    /// Each row is sorted by target. A deadlock has an empty row, and so has a state that was not
+    /// explored.
     pub graph: Arc<Graph>,
-    /// The positive rate that the `rate` of an edge refers to. One number may stand here for several actions.
+    /// The positive rate that the `rate` of an edge refers to. One number may stand here for
+    /// several actions.
     pub rates: Arc<Vec<Real>>,
     /// The action that goes with each of `rates`.
     pub actions: Vec<u32>,
     /// Sorted, and not empty.
     pub initial: Vec<u32>,
     layout: Layout,
+    /// The words of each state, one state after another.
     packed: Vec<u64>,
 }
 
@@ -60,7 +71,7 @@ impl Chain {
         self.graph.row(state).is_empty()
     }
 
-    /// The pairs of states with a transition between them, and a loop on each deadlock, as PRISM counts.
+    /// As PRISM counts: the pairs of states with a transition, and a loop on each deadlock.
     #[cfg(feature = "engines")]
     pub fn transition_count(&self) -> usize {
         self.graph
@@ -69,43 +80,51 @@ impl Chain {
             .sum()
     }
 
-    /// The sorted states of each component that no transition leaves.
+    /// The sorted states of each bottom strongly connected component (BSCC).
     pub fn bottom_components(&self) -> Vec<Vec<u32>> {
-        let mut returns = vec![0; self.len()];
-        returns[self.initial[0] as usize] = 1;
-        if self.initial.len() == 1
-            && spread_quickly(&mut returns, 1, |state| {
-                self.graph.row(state).iter().map(|edge| edge.target)
-            })
-            && !returns.contains(&0)
-        {
+        if self.is_plainly_irreducible() {
             return vec![self.states().collect()];
         }
         let components = self.graph.components();
-        let of = |state: u32| components.index[state as usize] as usize;
-        let mut closed = vec![true; components.len()];
+        let component = |state: u32| components.index[state as usize] as usize;
+        let mut is_bottom = vec![true; components.len()];
         if components.len() > 1 {
-            self.states().for_each(|state| {
-                closed[of(state)] &=
-                    self.graph.row(state).iter().all(|edge| of(edge.target) == of(state))
-            });
+            for state in self.states() {
+                let own = component(state);
+                is_bottom[own] &= self.successors(state).all(|next| component(next) == own);
+            }
         }
         let mut members = vec![Vec::new(); components.len()];
-        self.states()
-            .filter(|state| closed[of(*state)])
-            .for_each(|state| members[of(state)].push(state));
+        for state in self.states().filter(|state| is_bottom[component(*state)]) {
+            members[component(state)].push(state);
+        }
         members.retain(|members| !members.is_empty());
         members
     }
 
-    /// For each state, the union of the bits of `marks` over the states that it can reach, itself included.
+    /// Whether a few sweeps show that every state leads back to the only initial one. That is
+    /// common, and far quicker than a search for components.
+    fn is_plainly_irreducible(&self) -> bool {
+        let [initial] = self.initial[..] else { return false };
+        let mut returns = vec![0; self.len()];
+        returns[initial as usize] = 1;
+        spread_quickly(&mut returns, 1, |state| self.successors(state)) && !returns.contains(&0)
+    }
+
+    fn successors(&self, state: u32) -> impl Iterator<Item = u32> {
+        self.graph.row(state).iter().map(|edge| edge.target)
+    }
+
+    /// For each state, the union of the bits of `marks` over the states that it can reach, itself
+    /// included.
     pub fn reachable_marks(&self, mut marks: Vec<u8>) -> Vec<u8> {
+        // A component comes after all those that it leads to.
         for members in self.graph.components().iter() {
-            let nearby = members.iter().flat_map(|state| {
-                self.graph.row(*state).iter().map(|edge| edge.target).chain([*state])
-            });
-            let union = nearby.fold(0, |union, state| union | marks[state as usize]);
-            members.iter().for_each(|state| marks[*state as usize] = union);
+            let reached = members.iter().flat_map(|state| self.successors(*state).chain([*state]));
+            let union = reached.fold(0, |union, state| union | marks[state as usize]);
+            for state in members {
+                marks[*state as usize] = union;
+            }
         }
         marks
     }
@@ -118,7 +137,8 @@ impl Chain {
         Ok(Weights { values: table.into_values(), indices })
     }
 
-    /// Gives the value of `expr` in a state, as an index into a table that must be the same at each call.
+    /// Gives the value of `expr` in a state, as an index into a table that must be the same at
+    /// each call.
     pub fn evaluator<'a>(
         &'a self,
         expr: &'a Expr,
@@ -128,41 +148,43 @@ impl Chain {
         let mut values = vec![0; self.model.variables.len()];
         move |state, table| {
             memo.get_or_compute(self.packed(state), || {
-                support.iter().for_each(|variable| {
-                    values[*variable] = self.layout.read(self.packed(state), *variable)
-                });
-                Ok(table.index(
-                    expr.evaluate(&values)
-                        .map_err(|error| error.in_state(&self.describe(state)))?,
-                ))
+                for variable in &support {
+                    values[*variable] = self.layout.read(self.packed(state), *variable);
+                }
+                let value = expr.evaluate(&values);
+                Ok(table.index(value.map_err(|error| error.in_state(&self.describe(state)))?))
             })
         }
     }
 
-    /// The reward earned for each unit of time in each state: its own, and each transition's times its rate.
+    /// The reward for each unit of time in each state: its own, and each transition's times its
+    /// rate.
     pub fn earning_rates(&self, rewards: &Rewards) -> Result<Weights> {
         let mut table = Table::default();
-        let mut own = self.evaluator(&rewards.state);
-        let mut paid: Vec<Option<_>> = self.model.actions.iter().map(|_| None).collect();
-        for (action, value) in &rewards.transitions {
-            paid[*action as usize] = Some((value.span(), self.evaluator(value)));
+        let mut state_reward = self.evaluator(&rewards.state);
+        let mut by_action: Vec<Option<_>> = self.model.actions.iter().map(|_| None).collect();
+        for (action, reward) in &rewards.transitions {
+            by_action[*action as usize] = Some((reward.span(), self.evaluator(reward)));
         }
-        let rates: Vec<u32> = (self.rates.iter().zip(&self.actions))
-            .map(|(rate, action)| {
-                paid[*action as usize].as_ref().map_or(Table::ZERO, |_| table.index(rate.clone()))
-            })
-            .collect();
+        // Each rate as an index into the table, or 0 if its action earns nothing.
+        let mut rates = vec![Table::ZERO; self.rates.len()];
+        for (index, action) in self.actions.iter().enumerate() {
+            if by_action[*action as usize].is_some() {
+                rates[index] = table.index(self.rates[index].clone());
+            }
+        }
+
         let mut indices = Vec::with_capacity(self.len());
         for state in self.states() {
-            let mut total = own(state, &mut table)?;
-            for edge in
-                self.graph.row(state).iter().filter(|edge| rates[edge.rate as usize] != Table::ZERO)
-            {
-                if let Some((span, value)) = &mut paid[self.actions[edge.rate as usize] as usize] {
-                    let value = value(state, &mut table)?;
-                    let sum = table
-                        .product(rates[edge.rate as usize], value)
-                        .and_then(|flow| table.sum(total, flow));
+            let mut total = state_reward(state, &mut table)?;
+            for edge in self.graph.row(state) {
+                let rate = rates[edge.rate as usize];
+                if rate != Table::ZERO
+                    && let Some((span, reward)) =
+                        &mut by_action[self.actions[edge.rate as usize] as usize]
+                {
+                    let reward = reward(state, &mut table)?;
+                    let sum = table.product(rate, reward).and_then(|flow| table.sum(total, flow));
                     total =
                         sum.map_err(|fault| span.error(fault).in_state(&self.describe(state)))?;
                 }
