@@ -21,7 +21,7 @@ fn expressions_are_exact_and_follow_prisms_precedence() {
         ("", "mod(-1,4)", "3"),
         ("", "floor(-1.5)+ceil(2.1)+round(2.5)+round(-1.5)+min(3,1,2)+max(0,.5)", "9/2"),
         ("", "func(max,1,func(pow,2,2))/func(floor,2.9)", "2"),
-        ("", "-2^2 + 2^3^2 - 12/2*3 + 10^-1", "501/10"),
+        ("", "-2^2 + 2^3^2 - 12/2*3 + 10^-1", "4981/10"),
         ("", "ceil(log(8,2)) + floor(pow(27,1/3)) + floor(log(1000,10))", "9"),
         (
             "const bool b = false; const k = 3;",
@@ -116,7 +116,9 @@ fn an_init_block_is_solved_not_enumerated() {
 
 #[test]
 fn our_own_words_are_not_reserved() {
-    for name in ["time", "dta", "with", "reward", "in", "inf", "ma", "log", "S", "I", "R"] {
+    for name in
+        ["time", "dta", "with", "reward", "in", "inf", "ma", "log", "S", "I", "R", "T", "LRA"]
+    {
         let model =
             format!("ctmc module m {name} : [0..1]; [] {name}=0 -> 2 : ({name}'=1); endmodule");
         assert_value(&check(&model, &format!("P=? [ {name}=0 U<=1 {name}=1 ]")), "0.86466471676");
@@ -149,7 +151,11 @@ fn bad_models_get_a_message_with_the_place() {
         (with_rate("const s = 1;", "1"), &["`s` is declared twice"]),
         (with_rate("formula f = g+1; formula g = f;", "f"), &["itself"]),
         (with_rate("const c = s;", "1"), &["depends on a variable"]),
-        (with_rate("", "(true => false => true) ? 1 : 2"), &["chain of `=>`"]),
+        (with_rate("", "7 % 4 % 2"), &["`%` needs parentheses"]),
+        (with_rate("", "2 ^ 3 % 5"), &["`%` needs parentheses"]),
+        (with_rate("", "7 % -3"), &["positive divisor"]),
+        (with_rate("", "7 % s"), &["division by zero"]),
+        (with_rate("", "floor(1,2)"), &["`floor` takes 1"]),
         (with_rate("", "1e999999999"), &["--limit number-size"]),
         (with_rate("", "pow(9,pow(9,9))"), &["--limit number-size"]),
         (

@@ -5,6 +5,7 @@ mod certificate_rules;
 mod certificates;
 mod common;
 mod csl;
+mod dialects;
 mod documents;
 mod durations;
 mod durations_random;

@@ -23,6 +23,15 @@ pub fn is_temporal(expr: &ast::Expr) -> bool {
     }
 }
 
+/// `a U>0 b` needs `a` at the start, even if `b` holds there. PRISM and Storm drop the difference.
+fn note_open_start(operator: &TemporalOperator, window: &Window) {
+    let is_binary =
+        matches!(operator.modality, Modality::Until | Modality::WeakUntil | Modality::Release);
+    if is_binary && window.low.is_zero() && window.low_open && window.high.is_none() {
+        operator.span.note("`>0` leaves out the time 0; PRISM and Storm read it as `>=0`");
+    }
+}
+
 impl Shape {
     pub(super) fn combined(
         operator: Operator,
@@ -104,6 +113,9 @@ impl Lowering<'_> {
             .iter()
             .map(|operator| self.window(operator.time.as_ref()))
             .collect::<Result<Vec<_>>>()?;
+        if let ([operator], [window]) = (operators, &windows[..]) {
+            note_open_start(operator, window);
+        }
         let stages =
             operands.iter().map(|operand| self.boolean(operand)).collect::<Result<Vec<_>>>()?;
         let always = Formula::boolean(true, span);

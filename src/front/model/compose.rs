@@ -6,6 +6,7 @@ use std::sync::Arc;
 use hashbrown::HashMap;
 
 use super::Command;
+use super::checks::distinct;
 use crate::basics::error::{Error, Result};
 use crate::basics::limits;
 use crate::front::syntax::ast::{Composition, ModelFile, Name, System};
@@ -17,9 +18,11 @@ pub type Parts = Vec<Arc<[Command]>>;
 /// commands.
 pub type Process = BTreeMap<String, Vec<Parts>>;
 
-/// Composes the modules as the `system` block says, or else all in parallel.
+/// Composes the modules as the `system` block says, or else all in parallel. Of several blocks the
+/// one with no name counts, or else the first; the others are parts that it may refer to.
 pub fn compose(file: &ModelFile, modules: Vec<Process>) -> Result<Process> {
-    let Some((_, system)) = file.systems.first() else {
+    let unnamed = file.systems.iter().find(|(name, _)| name.is_none());
+    let Some((_, system)) = unnamed.or(file.systems.first()) else {
         let mut all = Process::new();
         for module in modules {
             all = beside(all, module, None)?;
@@ -86,6 +89,11 @@ impl Composer<'_> {
                 Ok(relabel(process, names.iter().map(|name| (name.text.as_str(), "")).collect()))
             }
             Composition::Rename(pairs) => {
+                let renamed = distinct(pairs.iter().map(|(old, _)| (old, ())), "renaming of");
+                if renamed.is_err() {
+                    pairs[0].0.span.corrected("an action cannot be renamed twice at once");
+                }
+                renamed?;
                 let texts = pairs.iter().map(|(old, new)| (old.text.as_str(), new.text.as_str()));
                 Ok(relabel(process, texts.collect()))
             }

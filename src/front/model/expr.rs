@@ -276,11 +276,18 @@ pub fn binary(operator: Operator, x: Real, y: Real) -> std::result::Result<Real,
         Operator::Log => x.log(&y),
         Operator::Min => Ok(if x.compare(&y)?.is_le() { x } else { y }),
         Operator::Max => Ok(if x.compare(&y)?.is_ge() { x } else { y }),
-        _ => match (x.integer(), y.integer()) {
-            (_, Some(0)) => Err(NumberError::DivisionByZero),
-            (_, Some(..0)) => Err(NumberError::NotReal("`mod` needs a positive divisor")),
-            (Some(x), Some(y)) => Ok(x.rem_euclid(y).into()),
-            _ => Err(NumberError::Unsupported("`mod` needs integers that fit 64 bits")),
-        },
+        _ => modulo(&x, &y),
     }
+}
+
+/// The remainder in `[0, y)`, whatever the sign of `x`.
+fn modulo(x: &Real, y: &Real) -> std::result::Result<Real, NumberError> {
+    if let (Some(x), Some(y @ 1..)) = (x.integer(), y.integer()) {
+        return Ok(x.rem_euclid(y).into());
+    }
+    if y.sign()?.is_lt() {
+        return Err(NumberError::NotReal("`mod` needs a positive divisor"));
+    }
+    let quotient = x.div(y)?.floor()?;
+    x.sub(&y.mul(&quotient.into())?)
 }

@@ -1,6 +1,6 @@
 //! Renamed modules: `module b = a [x=y] endmodule` is the text of `a`, read with other names.
 
-use hashbrown::HashMap;
+use hashbrown::{HashMap, HashSet};
 
 use super::checks::distinct;
 use super::scope::Renaming;
@@ -26,7 +26,28 @@ impl Instance<'_> {
 /// One instance for each module of the file, in order.
 pub fn instantiate(file: &ModelFile) -> Result<Vec<Instance<'_>>> {
     let modules = distinct(file.modules.iter().map(|module| (&module.name, module)), "module")?;
+    refuse_renamed_formulas(file)?;
     file.modules.iter().map(|module| trace_to_text(module, &modules)).collect()
+}
+
+/// Formulas are expanded before a module is renamed, so no name of a formula is left to rename.
+fn refuse_renamed_formulas(file: &ModelFile) -> Result<()> {
+    let formulas: HashSet<&str> =
+        file.declarations.formulas.iter().map(|(name, _)| name.text.as_str()).collect();
+    for module in &file.modules {
+        if let ModuleBody::Renamed { names, .. } = &module.body
+            && let Some((old, _)) =
+                names.iter().find(|(old, _)| formulas.contains(old.text.as_str()))
+        {
+            let message = format!("the formula `{}` cannot be renamed", old.text);
+            old.span.corrected(&message);
+            return Err(old.span.error(message).hint(
+                "formulas are expanded first, as in PRISM, so rename the constants and variables \
+                 in it; Storm would put the other formula in its place",
+            ));
+        }
+    }
+    Ok(())
 }
 
 /// Follows renamings back to a module that is written out.

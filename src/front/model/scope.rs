@@ -4,7 +4,7 @@ use std::cell::{Cell, RefCell};
 
 use hashbrown::HashMap;
 
-use super::expr::{self, Expr, LEVELS_PER_BRACKET, Type};
+use super::expr::{self, Expr, LEVELS_PER_BRACKET, Operator, Type};
 use crate::basics::error::{Cause, Error, Result};
 use crate::basics::limits;
 use crate::basics::source::Span;
@@ -158,6 +158,13 @@ impl<'a> Scope<'a> {
             }
             Kind::Name(name) => self.lookup(name, span, renaming),
             Kind::Apply(operator, operands) => apply(*operator, operands),
+            Kind::Call(function, operands) => {
+                let name = renaming.apply(&function.text);
+                if name != function.text {
+                    function.span.corrected("a renamed module renames functions too");
+                }
+                apply(Operator::of_function(name, operands.len(), span)?, operands)
+            }
             Kind::Quoted(name) => Err(span.error(format!(
                 "the label \"{name}\" can be used only in a state formula of a property"
             ))),

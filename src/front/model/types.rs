@@ -1,4 +1,5 @@
-//! PRISM's rules for types. An int may stand wherever a double is wanted.
+//! PRISM's rules for types. An int may stand wherever a double is wanted. As in Storm, `mod`
+//! takes doubles too.
 
 use crate::basics::error::Result;
 use crate::basics::source::Span;
@@ -31,10 +32,9 @@ pub fn result_type(operator: Operator, operands: &[Typed]) -> Result<Type> {
         Not | And | Or | Implies | Iff => all(operands, Type::Bool),
         Compare(Relation::Equal | Relation::Unequal) => alike(operands).and(Ok(Type::Bool)),
         Compare(_) => numeric(operands).and(Ok(Type::Bool)),
-        Negate | Add | Multiply | Power | Min | Max => numeric(operands),
+        Negate | Add | Multiply | Power | Min | Max | Mod => numeric(operands),
         Reciprocal | Log => numeric(operands).and(Ok(Type::Double)),
         Floor | Ceil | Round => numeric(operands).and(Ok(Type::Int)),
-        Mod => all(operands, Type::Int),
         Cases => {
             let (cases, otherwise) = operands.as_chunks();
             let mut values = Vec::new();

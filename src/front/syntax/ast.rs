@@ -70,6 +70,27 @@ pub enum Operator {
     Cases,
 }
 
+impl Operator {
+    /// The function with this name, if it takes `count` arguments.
+    pub fn of_function(name: &str, count: usize, span: &Span) -> Result<Operator> {
+        let (operator, arity) = match name {
+            "min" => (Operator::Min, count),
+            "max" => (Operator::Max, count),
+            "floor" => (Operator::Floor, 1),
+            "ceil" => (Operator::Ceil, 1),
+            "round" => (Operator::Round, 1),
+            "pow" => (Operator::Power, 2),
+            "mod" => (Operator::Mod, 2),
+            "log" => (Operator::Log, 2),
+            _ => return Err(span.error(format!("there is no function `{name}`"))),
+        };
+        if count != arity {
+            return Err(span.error(format!("`{name}` takes {arity} argument(s), not {count}")));
+        }
+        Ok(operator)
+    }
+}
+
 #[derive(Clone, Debug)]
 pub struct Expr {
     pub kind: Kind,
@@ -84,6 +105,8 @@ pub enum Kind {
     /// A label, or a reference to a named property.
     Quoted(String),
     Apply(Operator, Vec<Expr>),
+    /// A function by its name, which a renamed module may replace.
+    Call(Name, Vec<Expr>),
     Measure(Box<Measure>),
     /// `E [ path ]`, or with `universal`, `A [ path ]`.
     Quantifier {
@@ -153,7 +176,8 @@ pub enum Subject {
         given: Option<Expr>,
     },
     LongRun(Expr),
-    /// The structure is a quoted name or a number counted from 1; the first if absent.
+    /// The structure is a quoted name or a number counted from 1; the first if absent. For Storm's
+    /// `T` it is `time(true)`.
     Reward {
         structure: Option<Expr>,
         accumulation: Accumulation,
@@ -190,7 +214,7 @@ pub struct ModelFile {
     pub modules: Vec<Module>,
     pub rewards: Vec<RewardStructure>,
     pub initial: Option<Expr>,
-    /// The first is the system; the others are named parts of it.
+    /// The `system` blocks, each with its name if it has one.
     pub systems: Vec<(Option<Name>, System)>,
 }
 

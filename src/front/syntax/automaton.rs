@@ -30,7 +30,8 @@ fn automaton(node: Node) -> Result<Automaton> {
     let actions = name_set(children.optional(Rule::action_names));
     let propositions = name_set(children.optional(Rule::propositions));
     let locations = children.required()?.children().map(location).collect::<Result<_>>()?;
-    let edges = children.required()?.children().map(edge).collect::<Result<_>>()?;
+    let edges = children.required()?.children().map(|node| edge(node, &clock_values));
+    let edges = edges.collect::<Result<_>>()?;
     Ok(Automaton { name, clock_values, orders, actions, propositions, locations, edges })
 }
 
@@ -63,7 +64,8 @@ fn location(node: Node) -> Result<Location> {
     let markings: Vec<&str> =
         std::iter::from_fn(|| children.optional(Rule::marking)).map(|node| node.text()).collect();
     let name = children.required()?.name();
-    let verdict = match (markings.contains(&"FINAL"), markings.contains(&"REJECT")) {
+    let accepts = markings.contains(&"FINAL") || markings.contains(&"ACCEPT");
+    let verdict = match (accepts, markings.contains(&"REJECT")) {
         (true, true) => {
             return Err(name.span.error("a location cannot be both `FINAL` and `REJECT`"));
         }
@@ -71,12 +73,11 @@ fn location(node: Node) -> Result<Location> {
         (false, true) => Some(false),
         (false, false) => None,
     };
-    Ok(Location {
-        name,
-        initial: markings.contains(&"INITIAL"),
-        verdict,
-        formula: proposition(children.required()?)?,
-    })
+    let formula = match children.next() {
+        Some(node) => proposition(node)?,
+        None => Expr::boolean(true, name.span.source.span(name.span.end, name.span.end)),
+    };
+    Ok(Location { name, initial: markings.contains(&"INITIAL"), verdict, formula })
 }
 
 fn proposition(node: Node) -> Result<Expr> {
@@ -99,11 +100,15 @@ fn proposition(node: Node) -> Result<Expr> {
     }
 }
 
-/// The clock values that satisfy a guard.
-fn guard(node: Node) -> Result<Range> {
+/// The clock values that satisfy a guard. A name in `declared` is neither the clock nor infinity.
+fn guard(node: Node, declared: &[Name]) -> Result<Range> {
     let span = node.span();
     let malformed = || span.error("a guard is `x < a`, `a < x < b`, `x > a` or `x = a`");
-    let is_clock = |side: &Expr| matches!(&side.kind, Kind::Name(name) if name == "x");
+    let is_word = |side: &Expr, word: &str| {
+        matches!(&side.kind, Kind::Name(name) if name == word)
+            && !declared.iter().any(|name| name.text == word)
+    };
+    let is_clock = |side: &Expr| is_word(side, "x") || is_word(side, "X");
     let mut guard = Range { low: None, high: None, span: span.clone() };
     for Comparison { left, relation, right } in comparisons(node)? {
         let Range { low, high, .. } = match (is_clock(&left), is_clock(&right)) {
@@ -117,6 +122,11 @@ fn guard(node: Node) -> Result<Range> {
         guard.low = guard.low.or(low);
         guard.high = guard.high.or(high);
     }
+    let is_infinite = |end: &End| is_word(&end.value, "INFINITY");
+    if guard.low.as_ref().is_some_and(is_infinite) {
+        return Err(span.error("the clock never reaches `INFINITY`"));
+    }
+    guard.high = guard.high.filter(|end| !is_infinite(end));
     Ok(guard)
 }
 
@@ -132,12 +142,12 @@ fn instant(guard: &Range) -> Option<Expr> {
     (low.value.span.text() == high.value.span.text()).then(|| low.value.clone())
 }
 
-fn edge(node: Node) -> Result<AutomatonEdge> {
+fn edge(node: Node, clock_values: &[Name]) -> Result<AutomatonEdge> {
     let span = node.span();
     let mut children = node.children();
     let source = children.required()?.name();
     let target = children.required()?.name();
-    let guard = guard(children.required()?)?;
+    let guard = guard(children.required()?, clock_values)?;
     let trigger = trigger(guard, children.required()?)?;
     Ok(AutomatonEdge { source, target, trigger, reset: children.next().is_some(), span })
 }

@@ -1,7 +1,7 @@
 //! Expressions, and the declarations that bind them.
 
 use super::ast::{Constant, Declarations, Expr, Kind, Operator, Relation, Type};
-use super::parser::{Children, Node, Rule, parse};
+use super::parser::{Node, Rule, parse};
 use super::precedence::group_operators;
 use super::property;
 use crate::basics::error::Result;
@@ -35,7 +35,7 @@ pub fn expression(node: Node) -> Result<Expr> {
             Kind::Literal(value, if whole { Type::Int } else { Type::Double })
         }
         Rule::boolean => return Ok(Expr::boolean(node.text() == "true", span)),
-        Rule::name => Kind::Name(node.text().into()),
+        Rule::name | Rule::word => Kind::Name(node.text().into()),
         Rule::quoted => Kind::Quoted(node.name().text),
         Rule::plain_group | Rule::group => expression(node.children().required()?)?.kind,
         Rule::plain | Rule::formula => {
@@ -44,7 +44,11 @@ pub fn expression(node: Node) -> Result<Expr> {
         Rule::plain_chain | Rule::formula_chain | Rule::amount => {
             return group_operators(node);
         }
-        Rule::plain_call | Rule::call => call(node.children(), &span)?,
+        Rule::plain_call | Rule::call => {
+            let mut children = node.children();
+            let function = children.required()?.name();
+            Kind::Call(function, children.map(expression).collect::<Result<_>>()?)
+        }
         _ => return property::operand(node),
     };
     Ok(Expr { kind, span })
@@ -60,27 +64,6 @@ pub fn combined(
         Ok([only]) => only,
         Err(operands) => Expr::apply(operator, operands, span),
     })
-}
-
-fn call(mut children: Children, span: &Span) -> Result<Kind> {
-    let name = children.required()?.text();
-    let operands = children.map(expression).collect::<Result<Vec<_>>>()?;
-    let (operator, arity) = match name {
-        "min" => (Operator::Min, operands.len()),
-        "max" => (Operator::Max, operands.len()),
-        "floor" => (Operator::Floor, 1),
-        "ceil" => (Operator::Ceil, 1),
-        "round" => (Operator::Round, 1),
-        "pow" => (Operator::Power, 2),
-        "mod" => (Operator::Mod, 2),
-        _ => (Operator::Log, 2),
-    };
-    if operands.len() != arity {
-        return Err(
-            span.error(format!("`{name}` takes {arity} argument(s), not {}", operands.len()))
-        );
-    }
-    Ok(Kind::Apply(operator, operands))
 }
 
 pub fn relation(symbol: &str) -> Relation {

@@ -2,9 +2,10 @@
 
 use super::ast::*;
 use super::expression::{declare, expression};
-use super::parser::{Node, Rule, parse, parse_from};
-use super::scan::code_bytes;
+use super::parser::{Children, Node, Rule, parse, parse_from};
+use super::scan::{code_bytes, too_deep};
 use crate::basics::error::{Error, Result};
+use crate::basics::limits;
 use crate::basics::number::Real;
 use crate::basics::source::Source;
 
@@ -25,11 +26,7 @@ pub fn parse_model(source: &Source) -> Result<ModelFile> {
                 return Err(node.span().error("a model has only one `init` block"));
             }
             Rule::init_block => file.initial = Some(expression(node.children().required()?)?),
-            Rule::system_block => {
-                let mut children = node.children();
-                let name = children.optional(Rule::quoted).map(|node| node.name());
-                file.systems.push((name, system(children.required()?)?));
-            }
+            Rule::system_block => add_system(&mut file, node)?,
             _ => declare(&mut file.declarations, node)?,
         }
     }
@@ -51,6 +48,26 @@ fn wrong_type(source: &Source) -> Option<Error> {
     let first = code_bytes(source.text()).find(|byte| byte.value.is_ascii_alphabetic())?;
     let declared = parse_from(Rule::model_type, source, first.position).ok()?;
     require_ctmc(&declared).err()
+}
+
+fn add_system(file: &mut ModelFile, node: Node) -> Result<()> {
+    let span = node.span();
+    let mut children = node.children();
+    let name = children.optional(Rule::quoted).map(|node| node.name());
+    let text = name.as_ref().map(|name| &name.text);
+    if file.systems.iter().any(|(other, _)| other.as_ref().map(|other| &other.text) == text) {
+        let message = match text {
+            Some(text) => format!("two `system` blocks are named \"{text}\""),
+            None => "only one `system` block can have no name".into(),
+        };
+        span.corrected(&message);
+        return Err(span.error(message));
+    }
+    if name.is_none() && !file.systems.is_empty() {
+        span.corrected("the `system` block with no name is the system, wherever it stands");
+    }
+    file.systems.push((name, system(children.required()?)?));
+    Ok(())
 }
 
 fn require_ctmc(node: &Node) -> Result<()> {
@@ -153,10 +170,10 @@ fn rewards(node: Node) -> Result<RewardStructure> {
 }
 
 fn system(node: Node) -> Result<System> {
-    let rule = node.rule();
-    match rule {
+    match node.rule() {
         Rule::name => return Ok(System::Module(node.name())),
         Rule::quoted => return Ok(System::Reference(node.name())),
+        Rule::parallel => return parallel(node),
         _ => {}
     }
     let mut children = node.children();
@@ -166,11 +183,54 @@ fn system(node: Node) -> Result<System> {
         steps.push(match child.rule() {
             Rule::hiding => Composition::Hide(child.children().required()?.names()),
             Rule::relabelling => Composition::Rename(pairs(child.names())),
-            Rule::name_list => {
-                Composition::Beside(system(children.required()?)?, Some(child.names()))
-            }
-            _ => Composition::Beside(system(child)?, (rule == Rule::interleaved).then(Vec::new)),
+            _ => Composition::Beside(system(children.required()?)?, Some(child.names())),
         });
     }
-    Ok(if steps.is_empty() { first } else { System::Composed(Box::new(first), steps) })
+    Ok(composed(first, steps))
+}
+
+fn composed(first: System, steps: Vec<Composition>) -> System {
+    if steps.is_empty() { first } else { System::Composed(Box::new(first), steps) }
+}
+
+fn parallel(node: Node) -> Result<System> {
+    let mut children = node.children();
+    let first = system(children.required()?)?;
+    match children.next() {
+        Some(operator) => group_processes(first, operator, &mut children, 0),
+        None => Ok(first),
+    }
+}
+
+/// `||` and `|||` group to the right, so `a ||| b || c` is `a ||| (b || c)`. Each is associative,
+/// so the tree deepens only where one gives way to the other.
+fn group_processes(
+    first: System,
+    operator: Node,
+    rest: &mut Children,
+    depth: u64,
+) -> Result<System> {
+    limits::NESTING.admit(depth).map_err(|_| too_deep(&operator.span()))?;
+    let is_interleaving = operator.rule() == Rule::interleaving;
+    let beside = |other| Composition::Beside(other, is_interleaving.then(Vec::new));
+    let mut steps = Vec::new();
+    let mut last = system(rest.required()?)?;
+    while rest.optional(operator.rule()).is_some() {
+        steps.push(beside(last));
+        last = system(rest.required()?)?;
+    }
+    if let Some(other) = rest.next() {
+        let reading = if is_interleaving {
+            "`a ||| b || c` is read as `a ||| (b || c)`, as PRISM does"
+        } else {
+            "`a || b ||| c`, which PRISM refuses, is read as `a || (b ||| c)`"
+        };
+        other.span().note(format!("{reading}; Storm groups from the left"));
+        if is_interleaving {
+            other.span().corrected(reading);
+        }
+        last = group_processes(last, other, rest, depth + 1)?;
+    }
+    steps.push(beside(last));
+    Ok(composed(first, steps))
 }

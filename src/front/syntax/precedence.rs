@@ -48,6 +48,7 @@ impl Infix {
             "*" => plain(Level::Product, Operator::Multiply),
             "/" => Infix { inverse: Some(Operator::Reciprocal), ..Infix::of("*") },
             "^" => plain(Level::Power, Operator::Power),
+            "%" => plain(Level::Power, Operator::Mod),
             _ => plain(Level::Order, Operator::Compare(relation(symbol))),
         }
     }
@@ -69,8 +70,13 @@ struct Row<'a> {
 
 impl Row<'_> {
     /// Reads an operand, and goes on while the operators bind tighter than `floor`.
-    fn climb(&mut self, floor: Level, mut depth: u64) -> Result<Expr> {
-        let mut left = self.operand(floor, depth)?;
+    fn climb(&mut self, floor: Level, depth: u64) -> Result<Expr> {
+        let first = self.operand(floor, depth)?;
+        self.extend(first, floor, depth)
+    }
+
+    /// Applies to `left` the operators that follow and bind tighter than `floor`.
+    fn extend(&mut self, mut left: Expr, floor: Level, mut depth: u64) -> Result<Expr> {
         let mut previous = None;
         while let Some(token) = self.tokens.next_if(|token| Infix::of(token.text()).level > floor) {
             let infix = Infix::of(token.text());
@@ -82,10 +88,6 @@ impl Row<'_> {
                 Kind::Apply(_, operands) if is_repeated && infix.associates() => {
                     operands.push(right);
                     left.span = span;
-                }
-                _ if is_repeated && infix.operator == Operator::Implies => {
-                    let error = token.span().error("tools differ on how a chain of `=>` groups");
-                    return Err(error.hint("write `a => (b => c)` or `(a => b) => c`"));
                 }
                 _ => {
                     depth += 1;
@@ -114,8 +116,37 @@ impl Row<'_> {
 
     fn right_operand(&mut self, infix: &Infix, depth: u64) -> Result<Expr> {
         let right = self.climb(infix.level, depth)?;
+        let right = self.group_to_the_right(infix, right, depth)?;
         let Some(inverse) = infix.inverse else { return Ok(right) };
         let span = right.span.clone();
         Ok(Expr::apply(inverse, vec![right], span))
+    }
+
+    /// In a chain of `=>` or of `^`, the right operand is all the rest: `2^3^2` is `2^(3^2)`.
+    fn group_to_the_right(&mut self, infix: &Infix, right: Expr, depth: u64) -> Result<Expr> {
+        let Some(next) =
+            self.tokens.peek().filter(|next| Infix::of(next.text()).level == infix.level)
+        else {
+            return Ok(right);
+        };
+        let span = next.span();
+        match infix.operator {
+            Operator::Implies => {
+                span.note(
+                    "`a => b => c` is read as `a => (b => c)`, as PRISM does; Storm reads \
+                     `(a => b) => c`",
+                );
+                self.extend(right, Level::Whole, depth)
+            }
+            Operator::Power if next.text() == "^" => {
+                span.corrected("`^` groups to the right, so `2^3^2` is 512");
+                self.extend(right, Level::Product, depth)
+            }
+            // PRISM has no `%`, and Storm refuses such a chain.
+            Operator::Power | Operator::Mod => {
+                Err(span.error("`%` needs parentheses beside another `%` or a `^`"))
+            }
+            _ => Ok(right),
+        }
     }
 }

@@ -3,7 +3,7 @@
 use super::ast::{PropertiesFile, Property};
 use super::expression::{declare, expression};
 use super::parser::{Mismatch, Node, Rule, parse, parse_from};
-use super::scan::{check_nesting, code_bytes};
+use super::scan::{check_nesting, code_bytes, one_line};
 use crate::basics::error::{Error, Result};
 use crate::basics::source::{Source, Span};
 
@@ -79,10 +79,4 @@ fn broken(span: Span, error: Error) -> Property {
     let name =
         named.filter(|(_, rest)| rest.trim_start().starts_with(':')).map(|(name, _)| name.into());
     Property { name, text, span, formula: Err(error) }
-}
-
-/// The text without comments, with single spaces.
-fn one_line(text: &str) -> String {
-    let bytes: Vec<u8> = code_bytes(text).map(|byte| byte.value).collect();
-    String::from_utf8_lossy(&bytes).split_whitespace().collect::<Vec<_>>().join(" ")
 }

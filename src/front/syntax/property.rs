@@ -145,6 +145,11 @@ fn measure(mut children: Children, span: Span) -> Result<Expr> {
             given: children.optional(Rule::path).map(expression).transpose()?,
         },
         Rule::letter_s => Subject::LongRun(expression(body)?),
+        Rule::letter_t => {
+            let always = Box::new(Expr::boolean(true, span.clone()));
+            let time = Expr { kind: Kind::TimeSpent(always), span: span.clone() };
+            Subject::Reward { structure: Some(time), accumulation: accumulation(body)? }
+        }
         _ => Subject::Reward { structure, accumulation: accumulation(body)? },
     };
     let is_boolean = threshold.is_some();

@@ -46,6 +46,31 @@ fn comment_at(text: &str, position: usize) -> Option<usize> {
     Some(inside.find("*/").map_or(rest.len(), |length| length + "/**/".len()))
 }
 
+/// The text with one space for each run of comments and white space, except in quoted names.
+pub fn one_line(text: &str) -> String {
+    let mut line = String::new();
+    let mut read_up_to = 0;
+    let mut is_parted = false;
+    for CodeByte { position, is_quoted, .. } in code_bytes(text) {
+        // Only the first byte of a character starts a slice.
+        let Some(character) = text.get(position..).and_then(|rest| rest.chars().next()) else {
+            continue;
+        };
+        is_parted |= position > read_up_to;
+        read_up_to = position + character.len_utf8();
+        if character.is_whitespace() && !is_quoted {
+            is_parted = true;
+            continue;
+        }
+        if is_parted && !line.is_empty() {
+            line.push(' ');
+        }
+        is_parted = false;
+        line.push(character);
+    }
+    line
+}
+
 /// Refuses a text that would overflow the stack, or whose tree would not fit the memory.
 ///
 /// The grammars recurse only on brackets and between `?` and `:`, so those are counted.
@@ -76,4 +101,14 @@ pub fn check_nesting(source: &Source) -> Result<()> {
 
 pub fn too_deep(span: &Span) -> Error {
     span.error(format!("this is nested too deep: {}", limits::NESTING.refusal()))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_comment_parts_words_and_a_quoted_name_stays_as_it_is() {
+        assert_eq!(one_line(" F/**/a // é\n\t& \"é  //\" /* b */"), "F a & \"é  //\"");
+    }
 }

@@ -24,7 +24,7 @@ pub fn filter(kind: &Name, operand: Formula, states: Formula, span: &Span) -> Re
         "exists" | "|" => Aggregate::Exists,
         "argmin" => return attaining(Aggregate::Min, operand, states, span),
         "argmax" => return attaining(Aggregate::Max, operand, states, span),
-        "print" | "printall" => return Ok(operand),
+        "print" | "printall" | "store" => return Ok(operand),
         "range" => {
             return Err(
                 span.error("a range is not a number, so this filter must be the whole property")

@@ -8,8 +8,8 @@ use crate::basics::error::Result;
 use crate::basics::number::Real;
 use crate::basics::source::Span;
 use crate::front::logic::formula::{Accumulation, Formula, Kind, Measure};
-use crate::front::model::Rewards;
 use crate::front::model::expr::{Relation, Type};
+use crate::front::model::{Expr, Rewards};
 use crate::front::syntax::ast::{self, Modality, Subject};
 
 /// One end of an interval of times or of values.
@@ -39,6 +39,9 @@ impl Lowering<'_> {
             Subject::LongRun(argument) => Measure::LongRun(self.boolean(argument)?),
             Subject::Reward { structure, accumulation } => {
                 let rewards = self.reward_structure(structure.as_ref(), span)?;
+                if structure.is_none() {
+                    self.note_default_rewards(span);
+                }
                 let accumulation = self.accumulation(accumulation, &rewards, span)?;
                 Measure::Reward(rewards, accumulation)
             }
@@ -102,7 +105,24 @@ impl Lowering<'_> {
             Some(ast::Expr { kind: ast::Kind::Quoted(name), span }) => {
                 self.named_rewards(name, span)
             }
+            Some(ast::Expr { kind: ast::Kind::TimeSpent(_), span }) => {
+                let state = Expr::constant(Real::ONE, Type::Int, span);
+                Ok(Arc::new(Rewards { state, transitions: Vec::new() }))
+            }
             Some(number) => self.numbered_rewards(number),
+        }
+    }
+
+    fn note_default_rewards(&self, span: &Span) {
+        if self.model.listing.is_none()
+            && let [(first, _), others @ ..] = &self.model.rewards[..]
+            && !first.is_empty()
+            && others.iter().any(|(name, _)| name.is_empty())
+        {
+            span.note(format!(
+                "`R` takes the first reward structure, \"{first}\", as in PRISM; Storm takes the \
+                 one with no name"
+            ));
         }
     }
 
@@ -145,6 +165,12 @@ impl Lowering<'_> {
             }
             ast::Accumulation::Instant(time) => Accumulation::At(self.time(time)?),
             ast::Accumulation::LongRun => Accumulation::LongRun,
+            // Storm's words for `S`.
+            ast::Accumulation::Path(path)
+                if self.is_word(path, "LRA") || self.is_word(path, "MP") =>
+            {
+                Accumulation::LongRun
+            }
             ast::Accumulation::Path(path) => Accumulation::Until(self.boolean(goal_of(path)?)?),
         })
     }
@@ -160,5 +186,7 @@ fn goal_of(path: &ast::Expr) -> Result<&ast::Expr> {
     {
         return Ok(&operands[0]);
     }
-    Err(path.span.error("`R` takes `C<=t`, `C`, `I=t`, `S`, or `F goal` with no bound"))
+    Err(path.span.error(
+        "`R` takes `C<=t`, `C`, `I=t`, `S`, or `F goal` with no bound, and `T` takes the last",
+    ))
 }

@@ -13,7 +13,7 @@ use crate::basics::error::Result;
 use crate::basics::limits;
 use crate::basics::number::Real;
 use crate::basics::source::Span;
-use crate::front::model::expr::{LEVELS_PER_BRACKET, Type, expect_type};
+use crate::front::model::expr::{LEVELS_PER_BRACKET, Operator, Type, expect_type};
 use crate::front::model::{Model, Scope};
 use crate::front::syntax::ast;
 
@@ -90,6 +90,10 @@ impl<'a> Lowering<'a> {
             ast::Kind::Quoted(name) => self.quoted(name, span),
             ast::Kind::Apply(operator, operands) => {
                 Formula::apply(*operator, self.formulas(operands)?, span)
+            }
+            ast::Kind::Call(function, operands) => {
+                let operator = Operator::of_function(&function.text, operands.len(), span)?;
+                Formula::apply(operator, self.formulas(operands)?, span)
             }
             ast::Kind::Measure(measure) => self.measure(measure, span),
             ast::Kind::Quantifier { universal, path } => self.quantified(*universal, path, span),
@@ -179,8 +183,13 @@ impl<'a> Lowering<'a> {
         }
     }
 
-    /// Whether this is our word for no bound, which a declared name overrides.
+    /// Whether this is our word for no bound.
     pub fn is_infinity(&self, expr: &ast::Expr) -> bool {
-        matches!(&expr.kind, ast::Kind::Name(name) if name == "inf" && !self.scope.declares(name))
+        self.is_word(expr, "inf")
+    }
+
+    /// Whether this is a word that PRISM does not reserve, and that no declared name overrides.
+    fn is_word(&self, expr: &ast::Expr, word: &str) -> bool {
+        matches!(&expr.kind, ast::Kind::Name(name) if name == word && !self.scope.declares(name))
     }
 }
