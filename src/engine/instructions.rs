@@ -1,6 +1,7 @@
 //! The choice of vector instructions, at run time.
 
-/// Instructions that this processor has; there is no other way to get one.
+/// Instructions that this processor has. Only [`InstructionSet::available`] makes one, and the
+/// kernel's `unsafe` code relies on that.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct InstructionSet(Level);
 

@@ -1,4 +1,4 @@
-//! Interval arithmetic on MPFR. Every result holds the exact result for every point of its operands.
+//! Interval arithmetic on MPFR. A result holds the exact result for every point of its operands.
 
 use std::cmp::Ordering;
 use std::ops::{Add, Div, Mul, Neg, Sub};
@@ -79,10 +79,8 @@ impl Interval {
 
     fn of_expression(bits: u32, value: &Real) -> Interval {
         let Some(symbolic) = value.as_symbolic() else { return Interval::of_real(bits, value) };
-        let (left, right) = (
-            Interval::of_expression(bits, &symbolic.left),
-            Interval::of_expression(bits, &symbolic.right),
-        );
+        let left = Interval::of_expression(bits, &symbolic.left);
+        let right = Interval::of_expression(bits, &symbolic.right);
         match symbolic.operation {
             Operation::Add => &left + &right,
             Operation::Multiply => &left * &right,
@@ -92,6 +90,7 @@ impl Interval {
         }
     }
 
+    /// The precision of arithmetic on the interval.
     pub fn bits(&self) -> u32 {
         self.low.prec().max(self.high.prec())
     }
@@ -117,14 +116,19 @@ impl Interval {
 
     /// Adds the product in place, at this interval's precision.
     pub fn add_product(&mut self, weight: &Interval, value: &Interval) {
-        let (least, most) = match (weight.low >= 0, weight.high <= 0) {
-            (true, _) => (&value.low, &value.high),
-            (_, true) => (&value.high, &value.low),
-            _ => return *self = (&*self + &(weight * value)).with_bits(self.bits()),
-        };
-        let end = |is_low: bool| if is_low { &weight.low } else { &weight.high };
-        self.low.add_assign_round(end(*least >= 0) * least, Round::Down);
-        self.high.add_assign_round(end(*most < 0) * most, Round::Up);
+        let is_rising = weight.low >= 0;
+        if !is_rising && weight.high > 0 {
+            *self = (&*self + &(weight * value)).with_bits(self.bits());
+            return;
+        }
+        // The weight has one sign, which tells at which end of the value the product is least. The
+        // sign of that end then tells at which end of the weight.
+        let least = if is_rising { &value.low } else { &value.high };
+        let most = if is_rising { &value.high } else { &value.low };
+        let for_least = if *least >= 0 { &weight.low } else { &weight.high };
+        let for_most = if *most < 0 { &weight.low } else { &weight.high };
+        self.low.add_assign_round(for_least * least, Round::Down);
+        self.high.add_assign_round(for_most * most, Round::Up);
         if self.low.is_nan() || self.high.is_nan() {
             *self = Interval::everything();
         }
@@ -134,6 +138,7 @@ impl Interval {
         self.low <= 0 && self.high >= 0
     }
 
+    /// The least interval that holds both.
     pub fn hull(&self, other: &Interval) -> Interval {
         let bits = self.bits().max(other.bits());
         Interval::new(
@@ -151,10 +156,12 @@ impl Interval {
         )
     }
 
+    /// Encloses the lesser of two numbers.
     pub fn min(&self, other: &Interval) -> Interval {
         Interval::new(self.hull(other).low, self.meet(other).high)
     }
 
+    /// Encloses the greater of two numbers.
     pub fn max(&self, other: &Interval) -> Interval {
         Interval::new(self.meet(other).low, self.hull(other).high)
     }
@@ -189,7 +196,8 @@ impl Interval {
         )
     }
 
-    /// The hull of an operation on the four corners. A corner such as `0 * inf` is a limit that the others cover.
+    /// Encloses an operation that is monotone in each operand, by its values at the four pairs of
+    /// ends. A pair such as `0 * inf` is passed over: it is a limit that the others cover.
     fn corners(
         &self,
         other: &Interval,
@@ -273,11 +281,12 @@ mod tests {
         for _ in 0..200 {
             let mut fraction =
                 |least| Real::from(rng.i64(least..40) * 2 + 1).div(&8.into()).unwrap();
-            let (power, logarithm) =
-                (fraction(0).pow(&fraction(-40)).unwrap(), fraction(0).log(&fraction(0)).unwrap());
+            let power = fraction(0).pow(&fraction(-40)).unwrap();
+            let logarithm = fraction(0).log(&fraction(0)).unwrap();
             let value =
                 power.add(&fraction(-40)).and_then(|sum| sum.mul(&logarithm)?.div(&power)).unwrap();
-            let (ours, (low, high)) = (Interval::of_real(100, &value), value.enclose(160).unwrap());
+            let ours = Interval::of_real(100, &value);
+            let (low, high) = value.enclose(160).unwrap();
             assert!(
                 ours.low <= to_rug(&high)
                     && to_rug(&low) <= ours.high
@@ -293,7 +302,8 @@ mod tests {
         let mut rng = fastrand::Rng::with_seed(3);
         let mut draw = || {
             let mut fraction = || Rational::from((rng.i32(-40..40), rng.i32(1..12)));
-            let (point, other) = (fraction(), fraction());
+            let point = fraction();
+            let other = fraction();
             let unbounded = Interval::new(down(8, &point), up(8, Special::Infinity));
             let choices = [
                 Interval::of(8, &point),
@@ -303,7 +313,8 @@ mod tests {
             (choices[rng.usize(..3)].clone(), point)
         };
         for _ in 0..5000 {
-            let ((a, x), (b, y)) = (draw(), draw());
+            let (a, x) = draw();
+            let (b, y) = draw();
             let mut results = vec![
                 (&a + &b, x.clone() + &y),
                 (&a - &b, x.clone() - &y),
@@ -312,7 +323,9 @@ mod tests {
             let mut sum = a.clone();
             sum.add_product(&a, &b);
             results.push((sum, x.clone() * &y + &x));
-            results.extend((y != 0).then(|| (&a / &b, x.clone() / &y)));
+            if y != 0 {
+                results.push((&a / &b, x.clone() / &y));
+            }
             results.extend([
                 (a.min(&b), x.clone().min(y.clone())),
                 (a.max(&b), x.clone().max(y.clone())),

@@ -69,8 +69,12 @@ impl Mul<u64> for Upper {
     }
 }
 
-/// Stands for a nonnegative vector whose entry `i` lies between `values[i] * exp(-relative) - absolute`
-/// and `values[i] * exp(relative) + absolute`. Relative errors add, and are kept below 1/4.
+/// At least `exp(r)` for any relative error `r` that [`Approx::after`] lets pass.
+const GREATEST_FACTOR: f64 = 1.3;
+
+/// Stands for a nonnegative vector whose entry `i` lies between
+/// `values[i] * exp(-relative) - absolute` and `values[i] * exp(relative) + absolute`.
+/// Relative errors add, and are kept below 1/4.
 #[derive(Clone, Debug)]
 pub struct Approx<S> {
     pub values: Vec<S>,
@@ -83,19 +87,17 @@ impl<S: Scalar> Approx<S> {
         Approx { values, relative: Upper::zero(), absolute: Upper::zero() }
     }
 
-    /// The same values, given that they were computed from inputs with these errors by a map that is
-    /// monotone, affine with a nonnegative constant, and no expansion in the maximum norm.
+    /// Adds the errors of the inputs from which the values were computed as if they were exact.
+    /// The map must be `x -> Tx + c` with `T` substochastic and `c` nonnegative; see "Errors of
+    /// vectors" in proofs/rounding.md.
     pub fn after(self, relative: &Upper, absolute: &Upper) -> Result<Approx<S>, Stop> {
         let relative = self.relative + relative;
         if relative > Upper::power_of_two(-2) {
             return Err(Stop::unable("rounding errors would swamp the value in this arithmetic"));
         }
-        // The inputs' relative error scales the map's absolute error by less than exp(1/4).
-        Ok(Approx {
-            values: self.values,
-            relative,
-            absolute: self.absolute * &Upper::of(&1.3) + absolute,
-        })
+        // The inputs' relative error scales the map's own absolute error.
+        let absolute = self.absolute * &Upper::of(&GREATEST_FACTOR) + absolute;
+        Ok(Approx { values: self.values, relative, absolute })
     }
 
     /// Encloses an entry, by `1 - r <= exp(-r)` and `exp(r) <= 1 + r + r^2`.

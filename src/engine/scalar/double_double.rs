@@ -1,7 +1,8 @@
 //! Numbers of about 106 bits, as the sum of two doubles.
 //!
-//! With `u = 2^-53`, Joldes, Muller and Popescu (ACM TOMS 44, 2017) bound the relative error of this sum by
-//! `3u^2 + 13u^3`, of this product by `6u^2` and of this quotient by `15u^2 + 56u^3`. Our unit is `32u^2`.
+//! With `e = 2^-53`, Joldes, Muller and Popescu (ACM TOMS 44, 2017) bound the relative error of
+//! this sum by `3e^2 + 13e^3`, of this product by `6e^2` and of this quotient by `15e^2 + 56e^3`.
+//! The unit is `32e^2`.
 
 use rug::Float;
 
@@ -14,14 +15,15 @@ pub struct DoubleDouble {
     pub low: f64,
 }
 
+/// The exact sum.
 #[inline(always)]
-fn two_sum(a: f64, b: f64) -> (f64, f64) {
-    let sum = a + b;
-    let part = sum - a;
-    (sum, (a - (sum - part)) + (b - part))
+fn two_sum(a: f64, b: f64) -> DoubleDouble {
+    let high = a + b;
+    let part = high - a;
+    DoubleDouble { high, low: (a - (high - part)) + (b - part) }
 }
 
-/// Exact when `large` has the greater exponent.
+/// The sum, which is exact when `large` has the greater exponent.
 #[inline(always)]
 fn fast_two_sum(large: f64, small: f64) -> DoubleDouble {
     let high = large + small;
@@ -53,7 +55,8 @@ impl Scalar for DoubleDouble {
         let exponent = |part: f64| (part.to_bits() >> 52 & 0x7ff) as u32;
         let gap =
             if self.low == 0.0 { 0 } else { exponent(self.high).abs_diff(exponent(self.low)) };
-        Float::with_val(gap + 55, self.high) + self.low
+        // The bits from the first of `high` to the last of `low`, and two to spare.
+        Float::with_val(gap + f64::MANTISSA_DIGITS + 2, self.high) + self.low
     }
 
     #[inline(always)]
@@ -63,10 +66,10 @@ impl Scalar for DoubleDouble {
 
     #[inline(always)]
     fn plus(&self, other: &Self) -> Self {
-        let ((high, high_error), (low, low_error)) =
-            (two_sum(self.high, other.high), two_sum(self.low, other.low));
-        let partial = fast_two_sum(high, high_error + low);
-        fast_two_sum(partial.high, low_error + partial.low)
+        let highs = two_sum(self.high, other.high);
+        let lows = two_sum(self.low, other.low);
+        let partial = fast_two_sum(highs.high, highs.low + lows.high);
+        fast_two_sum(partial.high, lows.low + partial.low)
     }
 
     #[inline(always)]

@@ -17,15 +17,22 @@ use super::interval::Interval;
 use crate::basics::budget::Stop;
 use crate::basics::number::Real;
 
+/// More than doubles or double-doubles have.
+const HARDWARE_BITS: u32 = 128;
+/// With this many bits more, a first rounding is lost beside the second; see proofs/rounding.md.
+const SPARE_BITS: u32 = 24;
+
 /// Rounded arithmetic with one contract, on which every error bound rests (proofs/rounding.md):
 /// `plus`, `minus`, `times`, `over` and `from_float` give the exact result times a factor `f` with
 /// `|ln f| <= unit`, give or take `tiny`; `add_product` errs no more than `times` and then `plus`.
 ///
 /// `bits` is the precision of MPFR numbers; the other types have their own and pass over it.
 pub trait Scalar: Clone + PartialOrd + Send + Sync + std::fmt::Debug + 'static {
-    /// Inputs must lie within `2^±RANGE`, which keeps sums of a few products of them far from overflow.
+    /// Rates and rewards must lie within `2^±RANGE`, which keeps sums of a few products of them far
+    /// from overflow.
     const RANGE: i32;
 
+    /// Bounds the relative error of one operation.
     fn unit(bits: u32) -> Upper;
     /// Far more than underflow can cost one row of a product, or one operation.
     fn tiny() -> Upper;
@@ -55,10 +62,12 @@ pub trait Scalar: Clone + PartialOrd + Send + Sync + std::fmt::Debug + 'static {
         Self::from_f64(0.0, bits)
     }
 
-    /// `value` with at least 24 bits more than this arithmetic has, or a refusal if it is out of range.
+    /// `value` with at least [`SPARE_BITS`] more than this arithmetic has, or a refusal if it is out
+    /// of range.
     fn precisely(value: &Real, bits: u32) -> Result<Float, Stop> {
-        let Interval { low, high } = Interval::of_real(bits.max(128) + 32, value);
-        let is_narrow = Float::with_val(32, &high - &low) << (bits.max(128) + 24) <= *low.as_abs();
+        let wanted = bits.max(HARDWARE_BITS) + SPARE_BITS;
+        let Interval { low, high } = Interval::of_real(wanted + 8, value);
+        let is_narrow = Float::with_val(32, &high - &low) << wanted <= *low.as_abs();
         if !is_narrow || low.get_exp().is_some_and(|exponent| exponent.abs() > Self::RANGE) {
             return Err(Stop::unable("a rate or reward is out of the range of this arithmetic"));
         }
@@ -80,15 +89,21 @@ pub fn magnitude<'a, S: Scalar>(
     values: impl IntoIterator<Item = &'a S>,
     bits: u32,
 ) -> Result<S, Stop> {
-    values.into_iter().try_fold(S::zero(bits), |most, value| match value.abs() {
-        size if !size.is_tame() => {
-            Err(Stop::unable("a value is out of the range of this arithmetic"))
+    let mut most = S::zero(bits);
+    for value in values {
+        let size = value.abs();
+        if !size.is_tame() {
+            return Err(Stop::unable("a value is out of the range of this arithmetic"));
         }
-        size => Ok(if size > most { size } else { most }),
-    })
+        if size > most {
+            most = size;
+        }
+    }
+    Ok(most)
 }
 
-/// Values below this are flushed to zero by the kernel, since subnormal numbers are slow on some processors.
+/// `2^-900`. The kernel flushes smaller values to zero, since subnormal numbers are slow on some
+/// processors.
 pub const FLUSH: f64 = f64::from_bits((1023 - 900) << 52);
 
 impl Scalar for f64 {
@@ -148,9 +163,11 @@ impl Scalar for f64 {
 
     #[inline(always)]
     fn scaled(&self, exponent: i32) -> f64 {
-        let half = exponent.clamp(-2044, 2044) / 2;
+        // Two factors, each of which is a normal double.
+        let exponent = exponent.clamp(-2044, 2044);
+        let half = exponent / 2;
         let power = |exponent: i32| f64::from_bits(((1023 + exponent) as u64) << 52);
-        self * power(half) * power(exponent.clamp(-2044, 2044) - half)
+        self * power(half) * power(exponent - half)
     }
 
     #[inline(always)]
@@ -242,7 +259,8 @@ mod tests {
             let sources = [previous.clone(), if rng.bool() { nearby } else { fresh.clone() }];
             let [a, b] =
                 [0, 1].map(|index| S::from_float(&Float::with_val(400, &sources[index]), bits));
-            let (x, y) = (exact(&a), exact(&b));
+            let x = exact(&a);
+            let y = exact(&b);
             let results = [
                 (a.plus(&b), x.clone() + &y),
                 (a.minus(&b), x.clone() - &y),

@@ -23,12 +23,18 @@ const SPITES: [Spite; 3] = [Spite::RoundsUp, Spite::RoundsDown, Spite::Underflow
 const PRECISION: u32 = 127;
 static CURRENT: AtomicU8 = AtomicU8::new(0);
 
-/// The exponents of the unit and of `tiny`, and the side to which the arithmetic rounds.
-fn manner() -> (i32, i32, f64) {
+struct Manner {
+    unit_exponent: i32,
+    tiny_exponent: i32,
+    /// 1 to round up, -1 to round down.
+    side: f64,
+}
+
+fn manner() -> Manner {
     match SPITES[usize::from(CURRENT.load(Ordering::Relaxed))] {
-        Spite::RoundsUp => (-32, -2000, 1.0),
-        Spite::RoundsDown => (-32, -2000, -1.0),
-        Spite::Underflows => (-120, -44, 0.0),
+        Spite::RoundsUp => Manner { unit_exponent: -32, tiny_exponent: -2000, side: 1.0 },
+        Spite::RoundsDown => Manner { unit_exponent: -32, tiny_exponent: -2000, side: -1.0 },
+        Spite::Underflows => Manner { unit_exponent: -120, tiny_exponent: -44, side: 0.0 },
     }
 }
 
@@ -47,10 +53,10 @@ impl Spiteful {
     }
 
     fn of(exact: Float) -> Spiteful {
-        let (unit, tiny, side) = manner();
+        let Manner { unit_exponent, tiny_exponent, side } = manner();
         match exact.get_exp() {
-            Some(exponent) if exponent < tiny - 4 => Spiteful(Float::new(PRECISION)),
-            _ => Spiteful(((exact.clone() * (0.99 * side)) << unit) + exact),
+            Some(exponent) if exponent < tiny_exponent - 4 => Spiteful(Float::new(PRECISION)),
+            _ => Spiteful(((exact.clone() * (0.99 * side)) << unit_exponent) + exact),
         }
     }
 }
@@ -59,11 +65,11 @@ impl Scalar for Spiteful {
     const RANGE: i32 = 32;
 
     fn unit(_: u32) -> Upper {
-        Upper::power_of_two(manner().0)
+        Upper::power_of_two(manner().unit_exponent)
     }
 
     fn tiny() -> Upper {
-        Upper::power_of_two(manner().1)
+        Upper::power_of_two(manner().tiny_exponent)
     }
 
     fn from_f64(value: f64, _: u32) -> Self {

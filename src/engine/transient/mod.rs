@@ -1,20 +1,12 @@
 //! Timed phases: the methods that solve one, and the choice among them (proofs/transient.md).
 
-mod dispatch;
 mod kernel;
-mod lane;
-mod layout;
-mod plain;
 pub mod poisson;
 mod request;
 mod series;
-mod slices;
 mod squaring;
 mod truncation;
 mod uniformization;
-mod wavefront;
-#[cfg(target_arch = "x86_64")]
-mod x86;
 
 use std::sync::{Arc, OnceLock};
 

@@ -1,6 +1,6 @@
 //! The arithmetics that work on eight numbers at once.
 
-use super::kernel::PAD;
+use super::PAD;
 use crate::engine::scalar::{DoubleDouble, FLUSH, Scalar};
 
 /// Eight doubles on one cache line.
@@ -40,7 +40,8 @@ pub trait Vectors: Copy {
         each_lane(|lane| a.0[lane].mul_add(b.0[lane], c.0[lane]))
     }
 
-    /// Picks each lane from the sixteen of two packs, by four bits of `lanes`, the first lane's lowest.
+    /// Picks each lane from the sixteen of two packs. Each four bits of `lanes` name one of those,
+    /// starting with the lowest bits for the first lane.
     #[inline(always)]
     fn pick(self, packs: [Doubles; 2], lanes: u32) -> Doubles {
         let at = |lane: usize| (lanes >> (4 * lane)) as usize;
@@ -62,10 +63,12 @@ impl Vectors for Loops {}
 
 /// An arithmetic that works on eight numbers at once.
 pub trait Lane: Scalar + Copy + Default {
+    /// Eight numbers, as the instructions want them.
     type Pack: Copy + Default + Send + Sync;
-    /// The work of one run, relative to doubles.
+    /// The time of [`Lane::add_products`], relative to doubles.
     const COST: usize;
 
+    /// The bits of the number, for hashing.
     fn key(self) -> (u64, u64);
     fn load(values: &[Self; PAD], vectors: impl Vectors) -> Self::Pack;
     /// As [`Vectors::pick`].
@@ -110,11 +113,32 @@ impl Lane for f64 {
     }
 }
 
+/// Choices for [`Vectors::pick`].
+const EVEN_LANES: u32 = 0xeca8_6420;
+const ODD_LANES: u32 = 0xfdb9_7531;
+
+/// The rounded sum and its exact error.
+#[inline(always)]
+fn two_sum(a: Doubles, b: Doubles, v: impl Vectors) -> [Doubles; 2] {
+    let sum = v.add(a, b);
+    let part = v.sub(sum, a);
+    [sum, v.add(v.sub(a, v.sub(sum, part)), v.sub(b, part))]
+}
+
 /// The rounded sum and its error, which is exact when `large` has the greater exponent.
 #[inline(always)]
 fn fast_two_sum(large: Doubles, small: Doubles, v: impl Vectors) -> [Doubles; 2] {
     let high = v.add(large, small);
     [high, v.sub(small, v.sub(high, large))]
+}
+
+/// The product of [`DoubleDouble`], on eight pairs of a high and a low part.
+#[inline(always)]
+fn product(a: [Doubles; 2], b: [Doubles; 2], v: impl Vectors) -> [Doubles; 2] {
+    let high = v.mul(a[0], b[0]);
+    let error = v.mul_add(a[0], b[0], v.sub(Doubles::default(), high));
+    let cross = v.mul_add(a[1], b[0], v.mul(a[0], b[1]));
+    fast_two_sum(high, v.add(error, cross), v)
 }
 
 impl Lane for DoubleDouble {
@@ -131,7 +155,7 @@ impl Lane for DoubleDouble {
         let part =
             |at: usize| if at.is_multiple_of(2) { values[at / 2].high } else { values[at / 2].low };
         let halves = [each_lane(part), each_lane(|lane| part(PAD + lane))];
-        [vectors.pick(halves, 0xeca8_6420), vectors.pick(halves, 0xfdb9_7531)]
+        [vectors.pick(halves, EVEN_LANES), vectors.pick(halves, ODD_LANES)]
     }
 
     #[inline(always)]
@@ -139,22 +163,19 @@ impl Lane for DoubleDouble {
         [vectors.pick([first[0], second[0]], lanes), vectors.pick([first[1], second[1]], lanes)]
     }
 
-    /// The product is that of [`DoubleDouble`]. The sum is a cheaper one, within a unit as the signs agree: the low
-    /// parts and the error of the high sum are each below `u` of the result, so their two roundings cost under `4u^2` of it.
+    /// The sum is cheaper than that of [`DoubleDouble`], and within a unit because the signs agree;
+    /// see "The kernel" in proofs/rounding.md.
     #[inline(always)]
     fn add_products(sum: Self::Pack, a: Self::Pack, b: Self::Pack, v: impl Vectors) -> Self::Pack {
-        let high = v.mul(a[0], b[0]);
-        let error = v.mul_add(a[0], b[0], v.sub(Doubles::default(), high));
-        let product = fast_two_sum(high, v.add(error, v.mul_add(a[1], b[0], v.mul(a[0], b[1]))), v);
-        let total = v.add(sum[0], product[0]);
-        let part = v.sub(total, sum[0]);
-        let error = v.add(v.sub(sum[0], v.sub(total, part)), v.sub(product[0], part));
-        fast_two_sum(total, v.add(error, v.add(sum[1], product[1])), v)
+        let product = product(a, b, v);
+        let [high, error] = two_sum(sum[0], product[0], v);
+        fast_two_sum(high, v.add(error, v.add(sum[1], product[1])), v)
     }
 
     #[inline(always)]
     fn store([high, low]: Self::Pack, values: &mut [DoubleDouble; PAD], vectors: impl Vectors) {
-        let (high, low) = (vectors.flushed(high, high), vectors.flushed(low, high));
+        let low = vectors.flushed(low, high);
+        let high = vectors.flushed(high, high);
         for (lane, value) in values.iter_mut().enumerate() {
             *value = DoubleDouble { high: high.0[lane], low: low.0[lane] };
         }

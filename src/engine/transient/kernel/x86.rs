@@ -1,4 +1,5 @@
-//! Eight doubles at once in AVX2 and AVX-512. The compiler does not reliably turn loops over lanes into whole vectors.
+//! Eight doubles at once in AVX2 and AVX-512. These are written out because the compiler does not
+//! reliably turn loops over lanes into whole vectors.
 #![allow(unsafe_code)]
 
 use std::arch::x86_64::*;
@@ -8,9 +9,11 @@ use super::lane::{Doubles, Lane, Vectors};
 use super::slices::{Slices, Task};
 use crate::engine::scalar::FLUSH;
 
-/// Each is made only by the function of its name, so to have one is to know that its instructions are there.
+/// Made only by [`avx2`], so a value of this type shows that the processor has the instructions.
 #[derive(Clone, Copy)]
 struct Avx2;
+
+/// Likewise, made only by [`avx512`].
 #[derive(Clone, Copy)]
 struct Avx512;
 
@@ -24,12 +27,14 @@ pub fn avx512<S: Lane>(matrix: &Slices<S>, task: Task<S>) {
     matrix.multiply(task, Avx512);
 }
 
-/// Writes methods of [`Vectors`] that work lane by lane, from what they do to the registers at each of `$parts`.
+/// Writes methods of [`Vectors`] that work lane by lane. Eight doubles fill `$parts` registers, and
+/// `$result` says what the method does with one register of each operand.
 macro_rules! by_registers {
     ($register:ty, $parts:tt: $($name:ident($($operand:ident),+) => $result:expr;)+) => {$(
         #[inline(always)]
         fn $name(self, $($operand: Doubles),+) -> Doubles {
-            // SAFETY: `self` shows that the instructions are there, and all these types are just doubles in a row.
+            // SAFETY: `self` shows that the instructions are there, and all these types are just
+            // doubles in a row.
             unsafe {
                 $(let $operand = transmute::<Doubles, [$register; $parts]>($operand);)+
                 let mut results = transmute::<Doubles, [$register; $parts]>(Doubles::default());
@@ -55,7 +60,8 @@ impl Vectors for Avx2 {
         };
     }
 
-    /// The low two bits of a choice permute each quarter of the sixteen, and the other two select the quarter.
+    /// The sixteen lanes fill four registers. The low two bits of a choice pick a lane in each of
+    /// them, and the high two bits pick the register.
     #[inline(always)]
     fn pick(self, packs: [Doubles; 2], lanes: u32) -> Doubles {
         // SAFETY: as in `by_registers`.
@@ -69,6 +75,7 @@ impl Vectors for Avx2 {
                     _mm256_set1_epi32(first),
                 );
                 let choices = _mm256_srlv_epi32(_mm256_set1_epi32(lanes as i32), shifts);
+                // The permutation moves halves of doubles: double `i` is the words `2i` and `2i + 1`.
                 let words =
                     _mm256_or_si256(_mm256_slli_epi32::<1>(choices), _mm256_set1_epi64x(1 << 32));
                 for (quarter, permuted) in &mut quarters {
@@ -95,7 +102,9 @@ impl Vectors for Avx512 {
         mul(a, b) => _mm512_mul_pd(a, b);
         mul_add(a, b, c) => _mm512_fmadd_pd(a, b, c);
         flushed(values, sizes) => {
-            _mm512_maskz_mov_pd(_mm512_cmp_pd_mask::<_CMP_NLT_UQ>(_mm512_abs_pd(sizes), _mm512_set1_pd(FLUSH)), values)
+            let sizes = _mm512_abs_pd(sizes);
+            let is_kept = _mm512_cmp_pd_mask::<_CMP_NLT_UQ>(sizes, _mm512_set1_pd(FLUSH));
+            _mm512_maskz_mov_pd(is_kept, values)
         };
     }
 
