@@ -1,5 +1,7 @@
 //! Timed phases: the methods that solve one, and the choice among them (proofs/transient.md).
 
+mod chebyshev;
+mod choice;
 mod kernel;
 pub mod poisson;
 mod request;
@@ -15,7 +17,6 @@ use rug::Float;
 pub use kernel::Stepping;
 pub use request::{Evolved, Request};
 pub use truncation::Truncated;
-use uniformization::longest;
 pub use uniformization::{Summation, Uniformized};
 
 use super::context::Context;
@@ -76,19 +77,7 @@ impl<'a, S: Stepping> TimedPhase<'a, S> {
         request: &Request<S>,
         durations: &[Real],
     ) -> Result<Vec<Evolved<S>>, Stop> {
-        let matrix = self.matrix()?;
-        let steps = longest(&matrix.means(durations)?);
-        if !matrix.can_take(&steps) {
-            return Err(Stop::unable("there are too many steps for this arithmetic"));
-        }
-        let squaring = squaring::cost_in_steps(matrix, &steps);
-        let step_limit = squaring.saturating_mul(durations.len() as u64);
-        for summation in [Summation::Series { step_limit }, Summation::Squaring] {
-            if let Some(results) = matrix.evolve(request, durations, summation)? {
-                return Ok(results);
-            }
-        }
-        Err(Stop::unable("no method applies to a timed phase"))
+        choice::evolve(self.matrix()?, request, durations)
     }
 
     /// As [`Self::evolve`], for one duration that must be followed to its end.

@@ -44,7 +44,7 @@ pub fn evolve<S: Stepping>(
     let negligible = &negligible_in_short_step(request, size, count);
     let short_step = |last: Option<&[S]>, inflow: Option<&[S]>| {
         let request = Request { last, inflow, watch: None, tolerated: negligible, negligible };
-        let mut results = matrix.by_steps(&request, &short, u64::MAX)?.unwrap_or_default();
+        let mut results = matrix.by_steps(&request, &short, &mut |_| false)?.unwrap_or_default();
         results.pop().ok_or(Stop::OutOfTime)?.finished()
     };
     let column = |column: usize| {

@@ -7,7 +7,7 @@ use rug::Float;
 
 use super::kernel::{Kernel, Rows, Stepping};
 use super::request::{Evolved, Request};
-use super::series::{Series, Weighting};
+use super::series::{GiveUp, Series, Weighting};
 use super::{poisson, squaring};
 use crate::basics::budget::Stop;
 use crate::basics::graph::Graph;
@@ -143,6 +143,16 @@ impl<'a, S: Stepping> Uniformized<'a, S> {
         durations.iter().map(mean).collect()
     }
 
+    /// The time of a product, in entries of a product in doubles.
+    pub(super) fn work(&self) -> usize {
+        self.entries * self.context.scalar_bytes::<S>().pow(2) / 64 + 50
+    }
+
+    /// Enough steps to hide the cost of looking up, and few enough to notice an interrupt.
+    pub(super) fn longest_stride(&self) -> u64 {
+        (50_000_000 / self.work()).clamp(if self.context.bits == 0 { 32 } else { 1 }, 4096) as u64
+    }
+
     /// Whether the rounding of so many steps leaves something of the value.
     pub(super) fn can_take(&self, steps: &Upper) -> bool {
         self.step_error.clone() * steps <= self.context.rounding_allowance
@@ -155,6 +165,24 @@ impl<'a, S: Stepping> Uniformized<'a, S> {
         durations: &[Real],
         summation: Summation,
     ) -> Result<Option<Vec<Evolved<S>>>, Stop> {
+        self.counted_in_steps(request, durations, |request, means| match summation {
+            Summation::Series { step_limit } => {
+                self.by_steps(request, means, &mut |progress| progress.step > step_limit)
+            }
+            Summation::Squaring => {
+                let square = |mean| squaring::evolve(self, request, mean).map(Evolved::whole);
+                means.iter().map(square).collect::<Result<_, _>>().map(Some)
+            }
+        })
+    }
+
+    /// Runs a method that counts the inflow and the durations in steps.
+    pub(super) fn counted_in_steps(
+        &self,
+        request: &Request<S>,
+        durations: &[Real],
+        method: impl FnOnce(&Request<S>, &[Interval]) -> Result<Option<Vec<Evolved<S>>>, Stop>,
+    ) -> Result<Option<Vec<Evolved<S>>>, Stop> {
         /// The reciprocal of the rate and its product with the inflow are each rounded.
         const SCALING: u64 = 2;
         let bits = self.context.bits;
@@ -163,14 +191,7 @@ impl<'a, S: Stepping> Uniformized<'a, S> {
         let per_step = |inflow: &[S]| Vec::from_iter(inflow.iter().map(|value| value.times(&step)));
         let inflow = request.inflow.map(per_step);
         let request = &Request { inflow: inflow.as_deref(), ..*request };
-        let results = match summation {
-            Summation::Series { step_limit } => self.by_steps(request, &means, step_limit)?,
-            Summation::Squaring => {
-                let square = |mean| squaring::evolve(self, request, mean).map(Evolved::whole);
-                Some(means.iter().map(square).collect::<Result<_, _>>()?)
-            }
-        };
-        let Some(results) = results else { return Ok(None) };
+        let Some(results) = method(request, &means)? else { return Ok(None) };
         let rounding = S::unit(bits) * SCALING;
         let underflow = S::tiny() * &longest(&means) * SCALING;
         results.into_iter().map(|result| result.after(&rounding, &underflow).map(Some)).collect()
@@ -181,12 +202,12 @@ impl<'a, S: Stepping> Uniformized<'a, S> {
         &self,
         request: &Request<S>,
         means: &[Interval],
-        step_limit: u64,
+        give_up: &mut GiveUp,
     ) -> Result<Option<Vec<Evolved<S>>>, Stop> {
         let Request { last, inflow, watch, negligible, .. } = *request;
-        let sum = |start, weighting, source| {
+        let mut sum = |start, weighting, source| {
             let series = Series { matrix: self, start, source, weighting, watch, negligible };
-            attended(self.kernel.threads() - 1, || series.sum(means, step_limit))
+            attended(self.kernel.threads() - 1, || series.sum(means, give_up))
         };
         match (last, inflow) {
             (Some(last), Some(inflow)) if means.iter().any(|mean| mean.high > LONG) => {

@@ -9,7 +9,7 @@ use crate::engine::instructions::{InstructionSet, Level};
 impl InstructionSet {
     /// Runs [`Slices::multiply`], compiled for these instructions.
     #[allow(unsafe_code)]
-    pub(super) fn multiply<S: Lane>(self, matrix: &Slices<S>, task: Task<S>) {
+    pub(super) fn multiply<S: Lane>(self, matrix: &Slices<S>, task: Task<S>) -> f64 {
         match self.level() {
             Level::Portable => matrix.multiply(task, Loops),
             // SAFETY: `available` makes this level only after detecting AVX2 and FMA.

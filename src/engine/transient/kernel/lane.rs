@@ -1,6 +1,6 @@
 //! The arithmetics that work on eight numbers at once.
 
-use super::PAD;
+use super::{PAD, greater};
 use crate::engine::scalar::{DoubleDouble, FLUSH, Scalar};
 
 /// Eight doubles on one cache line.
@@ -48,6 +48,12 @@ pub trait Vectors: Copy {
         each_lane(|lane| packs[at(lane) / PAD % 2].0[at(lane) % PAD])
     }
 
+    /// The greater of `most` and the absolute value; `most` if the value is not a number.
+    #[inline(always)]
+    fn raised(self, most: Doubles, values: Doubles) -> Doubles {
+        each_lane(|lane| greater(most.0[lane], values.0[lane].abs()))
+    }
+
     /// `values`, with 0 in the lanes where `sizes` is tiny.
     #[inline(always)]
     fn flushed(self, values: Doubles, sizes: Doubles) -> Doubles {
@@ -73,8 +79,13 @@ pub trait Lane: Scalar + Copy + Default {
     fn load(values: &[Self; PAD], vectors: impl Vectors) -> Self::Pack;
     /// As [`Vectors::pick`].
     fn pick(packs: [Self::Pack; 2], lanes: u32, vectors: impl Vectors) -> Self::Pack;
-    /// `sum + a * b`, within the contract of [`Scalar::add_product`] if nothing is negative.
-    fn add_products(
+    /// The doubles nearest to the numbers.
+    fn nearest(pack: Self::Pack) -> Doubles;
+    /// As [`Scalar::times`].
+    fn products(a: Self::Pack, b: Self::Pack, vectors: impl Vectors) -> Self::Pack;
+    /// `sum + a * b`. The product is within a unit, and the sum errs by at most a unit of
+    /// `|sum| + |a * b|`. Unless `SIGNED`, nothing may be negative.
+    fn add_products<const SIGNED: bool>(
         sum: Self::Pack,
         a: Self::Pack,
         b: Self::Pack,
@@ -103,7 +114,22 @@ impl Lane for f64 {
     }
 
     #[inline(always)]
-    fn add_products(sum: Doubles, a: Doubles, b: Doubles, vectors: impl Vectors) -> Doubles {
+    fn nearest(pack: Doubles) -> Doubles {
+        pack
+    }
+
+    #[inline(always)]
+    fn products(a: Doubles, b: Doubles, vectors: impl Vectors) -> Doubles {
+        vectors.mul(a, b)
+    }
+
+    #[inline(always)]
+    fn add_products<const SIGNED: bool>(
+        sum: Doubles,
+        a: Doubles,
+        b: Doubles,
+        vectors: impl Vectors,
+    ) -> Doubles {
         vectors.add(sum, vectors.mul(a, b))
     }
 
@@ -132,15 +158,6 @@ fn fast_two_sum(large: Doubles, small: Doubles, v: impl Vectors) -> [Doubles; 2]
     [high, v.sub(small, v.sub(high, large))]
 }
 
-/// The product of [`DoubleDouble`], on eight pairs of a high and a low part.
-#[inline(always)]
-fn product(a: [Doubles; 2], b: [Doubles; 2], v: impl Vectors) -> [Doubles; 2] {
-    let high = v.mul(a[0], b[0]);
-    let error = v.mul_add(a[0], b[0], v.sub(Doubles::default(), high));
-    let cross = v.mul_add(a[1], b[0], v.mul(a[0], b[1]));
-    fast_two_sum(high, v.add(error, cross), v)
-}
-
 impl Lane for DoubleDouble {
     /// The high parts and the low parts.
     type Pack = [Doubles; 2];
@@ -163,13 +180,32 @@ impl Lane for DoubleDouble {
         [vectors.pick([first[0], second[0]], lanes), vectors.pick([first[1], second[1]], lanes)]
     }
 
-    /// The sum is cheaper than that of [`DoubleDouble`], and within a unit because the signs agree;
-    /// see "The kernel" in proofs/rounding.md.
     #[inline(always)]
-    fn add_products(sum: Self::Pack, a: Self::Pack, b: Self::Pack, v: impl Vectors) -> Self::Pack {
-        let product = product(a, b, v);
+    fn nearest([high, _]: Self::Pack) -> Doubles {
+        high
+    }
+
+    #[inline(always)]
+    fn products(a: Self::Pack, b: Self::Pack, v: impl Vectors) -> Self::Pack {
+        let high = v.mul(a[0], b[0]);
+        let error = v.mul_add(a[0], b[0], v.sub(Doubles::default(), high));
+        let cross = v.mul_add(a[1], b[0], v.mul(a[0], b[1]));
+        fast_two_sum(high, v.add(error, cross), v)
+    }
+
+    /// The sum is cheaper than that of [`DoubleDouble`]; see "The kernel" in proofs/rounding.md.
+    #[inline(always)]
+    fn add_products<const SIGNED: bool>(
+        sum: Self::Pack,
+        a: Self::Pack,
+        b: Self::Pack,
+        v: impl Vectors,
+    ) -> Self::Pack {
+        let product = Self::products(a, b, v);
         let [high, error] = two_sum(sum[0], product[0], v);
-        fast_two_sum(high, v.add(error, v.add(sum[1], product[1])), v)
+        let low = v.add(error, v.add(sum[1], product[1]));
+        // Where the high parts cancel, `low` may be the larger.
+        if SIGNED { two_sum(high, low, v) } else { fast_two_sum(high, low, v) }
     }
 
     #[inline(always)]

@@ -26,6 +26,11 @@ impl<S: Scalar> Padded<S> {
         storage.resize(start + length, S::zero(bits));
         Padded { storage, start }
     }
+
+    /// One of the zeros of the padding.
+    pub fn zero(&self) -> &S {
+        &self[0]
+    }
 }
 
 impl<S> Deref for Padded<S> {

@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 
-use super::{Kernel, PAD, Rows};
+use super::{Kernel, PAD, Recurrence, Rows, greater};
 use crate::basics::graph::{Edge, Graph};
 use crate::engine::instructions::InstructionSet;
 use crate::engine::scalar::Scalar;
@@ -32,22 +32,39 @@ impl<S: Scalar> Kernel<S> for Plain<S> {
         self.graph.len().div_ceil(CHUNK).max(1)
     }
 
-    fn step(&self, input: &[S], output: &mut [S], source: Option<&[S]>) {
-        let chunk = |(index, sums): (usize, &mut [S])| {
-            for (sum, node) in sums.iter_mut().zip(index * CHUNK..) {
-                self.multiply_row(node, input, source, sum);
-            }
-        };
-        let sums = &mut output[PAD..PAD + self.graph.len()];
-        if sums.len() <= CHUNK {
-            chunk((0, sums))
-        } else {
-            sums.par_chunks_mut(CHUNK).enumerate().for_each(chunk)
+    fn update(&self, input: &[S], output: &mut [S], recurrence: Recurrence<S>) -> S {
+        let chunk = |(index, rows)| self.update_rows(index * CHUNK, input, rows, recurrence);
+        let rows = &mut output[PAD..PAD + self.graph.len()];
+        if rows.len() <= CHUNK {
+            return chunk((0, rows));
         }
+        rows.par_chunks_mut(CHUNK).enumerate().map(chunk).reduce(|| input[0].clone(), greater)
     }
 }
 
 impl<S: Scalar> Plain<S> {
+    /// [`Kernel::update`] for some rows from `first` on.
+    fn update_rows(&self, first: usize, input: &[S], rows: &mut [S], rule: Recurrence<S>) -> S {
+        let zero = &input[0];
+        let mut magnitude = zero.clone();
+        let Some(momentum) = rule.momentum else {
+            for (row, node) in rows.iter_mut().zip(first..) {
+                self.multiply_row(node, input, rule.source, row);
+            }
+            return magnitude;
+        };
+        let [forward, back] =
+            [1.0 + momentum, -momentum].map(|factor| S::from_f64(factor, f64::MANTISSA_DIGITS));
+        let mut product = zero.clone();
+        for (row, node) in rows.iter_mut().zip(first..) {
+            self.multiply_row(node, input, rule.source, &mut product);
+            *row = row.times(&back);
+            row.add_product(&forward, &product);
+            magnitude = greater(magnitude, row.abs());
+        }
+        magnitude
+    }
+
     /// Writes into `sum`, as making a long number costs more than a product.
     fn multiply_row(&self, node: usize, input: &[S], source: Option<&[S]>, sum: &mut S) {
         let zero = &input[0];

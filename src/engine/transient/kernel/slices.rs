@@ -2,10 +2,10 @@
 
 use rayon::prelude::*;
 
-use super::lane::{Lane, Vectors};
+use super::lane::{Doubles, Lane, Vectors};
 use super::layout::{Layout, Offsets};
 use super::wavefront::Wavefront;
-use super::{Kernel, PAD, Padded, Rows, advance_singly};
+use super::{Kernel, PAD, Padded, Recurrence, Rows, Stride, greater, recur_singly};
 use crate::engine::instructions::InstructionSet;
 
 pub struct Slices<S: Lane> {
@@ -23,8 +23,7 @@ pub struct Task<'a, S> {
     pub origin: usize,
     /// The rows of the slices.
     pub output: &'a mut [S],
-    /// A whole padded vector.
-    pub source: Option<&'a [S]>,
+    pub recurrence: Recurrence<'a, S>,
 }
 
 /// Below this [`Layout::cost`], a step is over before a second thread could help.
@@ -35,17 +34,17 @@ impl<S: Lane> Kernel<S> for Slices<S> {
         Slices { layout: Layout::new(rows), instructions }
     }
 
-    fn step(&self, input: &[S], output: &mut [S], source: Option<&[S]>) {
+    fn update(&self, input: &[S], output: &mut [S], recurrence: Recurrence<S>) -> S {
         let output = &mut output[PAD..][..self.layout.slices() * PAD];
         let threads = self.threads();
         let share = self.layout.slices().div_ceil(threads);
         let part = |(index, output)| {
-            self.run(Task { first: index * share, input, origin: 0, output, source })
+            self.run(Task { first: index * share, input, origin: 0, output, recurrence })
         };
         if threads == 1 {
             part((0, output))
         } else {
-            output.par_chunks_mut(share * PAD).enumerate().for_each(part)
+            output.par_chunks_mut(share * PAD).enumerate().map(part).reduce(S::default, greater)
         }
     }
 
@@ -57,16 +56,16 @@ impl<S: Lane> Kernel<S> for Slices<S> {
         rayon::current_num_threads().min(2 * cost / PARALLEL_COST)
     }
 
-    fn advance(
+    fn recur(
         &self,
         vectors: &mut [Padded<S>; 2],
-        source: Option<&[S]>,
+        recurrence: Recurrence<S>,
         steps: usize,
         watch: &[u32],
-    ) -> Vec<S> {
-        match self.wavefront(source.is_some()).filter(|_| steps > 1) {
-            Some(wavefront) => wavefront.advance(self, vectors, source, steps, watch),
-            None => advance_singly(self, vectors, source, steps, watch),
+    ) -> Stride<S> {
+        match self.wavefront(recurrence.source.is_some()).filter(|_| steps > 1) {
+            Some(wavefront) => wavefront.recur(self, vectors, recurrence, steps, watch),
+            None => recur_singly(self, vectors, recurrence, steps, watch),
         }
     }
 }
@@ -83,24 +82,36 @@ impl<S: Lane> Slices<S> {
         Wavefront::new(slices, self.reach(), slice_bytes, self.threads())
     }
 
-    pub(super) fn run(&self, task: Task<S>) {
-        self.instructions.multiply(self, task);
+    /// Returns the [`Stride::magnitude`] of the task's rows.
+    pub(super) fn run(&self, task: Task<S>) -> S {
+        /// Covers the distance from a number to its nearest double, and this product's rounding.
+        const ABOVE_NEAREST: f64 = 1.0 + 2.0 * f64::EPSILON;
+        S::from_f64(self.instructions.multiply(self, task) * ABOVE_NEAREST, 0)
     }
 
-    /// Inlined into one function for each instruction set, which `vectors` stands for.
+    /// Inlined into one function for each instruction set, which `vectors` stands for. With a
+    /// momentum, returns the double nearest to the greatest absolute value that it wrote.
     #[inline(always)]
-    pub(super) fn multiply(&self, task: Task<S>, vectors: impl Vectors) {
+    pub(super) fn multiply(&self, task: Task<S>, vectors: impl Vectors) -> f64 {
         let reader = Reader::new(&self.layout, &task);
-        // The first slice of a padded vector is padding.
-        let source = task.source.map(|source| &source.as_chunks().0[task.first + 1..]);
         let output = task.output.as_chunks_mut::<PAD>().0;
-        for (slice, (rows, ends)) in output.iter_mut().zip(reader.offsets.windows(2)).enumerate() {
-            let start = match source {
-                Some(source) => S::load(&source[slice], vectors),
-                None => S::Pack::default(),
-            };
-            S::store(reader.add_slice(start, ends[0], ends[1], vectors), rows, vectors);
+        let Some(momentum) = task.recurrence.momentum else {
+            for (slice, rows) in output.iter_mut().enumerate() {
+                S::store(reader.product::<false>(slice, vectors), rows, vectors);
+            }
+            return 0.0;
+        };
+        let forward = S::load(&[S::from_f64(1.0 + momentum, 0); PAD], vectors);
+        let back = S::load(&[S::from_f64(-momentum, 0); PAD], vectors);
+        let mut most = Doubles::default();
+        for (slice, rows) in output.iter_mut().enumerate() {
+            let product = reader.product::<true>(slice, vectors);
+            let before = S::products(back, S::load(rows, vectors), vectors);
+            let next = S::add_products::<true>(before, forward, product, vectors);
+            most = vectors.raised(most, S::nearest(next));
+            S::store(next, rows, vectors);
         }
+        most.0.into_iter().fold(0.0, greater)
     }
 }
 
@@ -112,6 +123,8 @@ struct Reader<'a, S: Lane> {
     offsets: &'a [Offsets],
     input: &'a [S],
     origin: usize,
+    /// From the task's first slice on.
+    source: Option<&'a [[S; PAD]]>,
 }
 
 impl<'a, S: Lane> Reader<'a, S> {
@@ -126,20 +139,20 @@ impl<'a, S: Lane> Reader<'a, S> {
             origin <= first_read * PAD && end_read * PAD <= origin + input.len(),
             "a task lacks part of its input"
         );
-        Reader { layout, offsets: &layout.offsets[first..=end], input, origin }
+        let source = task.recurrence.source.map(|source| &source.as_chunks().0[first + 1..=end]);
+        Reader { layout, offsets: &layout.offsets[first..=end], input, origin, source }
     }
 
-    /// Adds to `sum` the products of one of the task's slices, whose entries are those from `start`
-    /// to `end`.
+    /// `matrix * input + source` in one of the task's slices, counted from its first.
     #[inline(always)]
     #[allow(unsafe_code)]
-    fn add_slice(
-        &self,
-        mut sum: S::Pack,
-        start: Offsets,
-        end: Offsets,
-        vectors: impl Vectors,
-    ) -> S::Pack {
+    fn product<const SIGNED: bool>(&self, slice: usize, vectors: impl Vectors) -> S::Pack {
+        let start = self.offsets[slice];
+        let end = self.offsets[slice + 1];
+        let mut sum = match self.source {
+            Some(source) => S::load(&source[slice], vectors),
+            None => S::Pack::default(),
+        };
         let Layout { runs, windows, gathers, packs, .. } = self.layout;
         // SAFETY: eight entries from any column of the task's slices lie within their reach and
         // within the padded vector, so within `input` by the assertion in `new`.
@@ -150,20 +163,25 @@ impl<'a, S: Lane> Reader<'a, S> {
         let pack = |index: u32| unsafe { *packs.get_unchecked(index as usize) };
         for run in &runs[start.run as usize..end.run as usize] {
             let values = S::load(eight(run.column), vectors);
-            sum = S::add_products(sum, pack(run.pack), values, vectors);
+            sum = S::add_products::<SIGNED>(sum, pack(run.pack), values, vectors);
         }
         for window in &windows[start.window as usize..end.window as usize] {
             let first = S::load(eight(window.columns[0]), vectors);
             let second = S::load(eight(window.columns[1]), vectors);
             let values = S::pick([first, second], window.lanes, vectors);
-            sum = S::add_products(sum, pack(window.pack), values, vectors);
+            sum = S::add_products::<SIGNED>(sum, pack(window.pack), values, vectors);
         }
         for gather in &gathers[start.gather as usize..end.gather as usize] {
             let mut values = [S::default(); PAD];
             for (value, column) in values.iter_mut().zip(gather.columns) {
                 *value = eight(column)[0];
             }
-            sum = S::add_products(sum, pack(gather.pack), S::load(&values, vectors), vectors);
+            sum = S::add_products::<SIGNED>(
+                sum,
+                pack(gather.pack),
+                S::load(&values, vectors),
+                vectors,
+            );
         }
         sum
     }

@@ -13,7 +13,7 @@ use rayon::prelude::*;
 
 use super::lane::Lane;
 use super::slices::{Slices, Task};
-use super::{PAD, Padded};
+use super::{PAD, Padded, Recurrence, Stride, greater};
 
 /// The bytes to aim at in a core's own cache, and failing that, in the shared one.
 const CACHES: [usize; 2] = [400 << 10, 6 << 20];
@@ -56,6 +56,13 @@ struct Region<'a, S> {
     origin: usize,
 }
 
+/// A region's part of a [`Stride`].
+struct Seen<S> {
+    /// The watched entries, each with its place in the trail of the pass.
+    entries: Vec<(usize, S)>,
+    magnitude: S,
+}
+
 impl Wavefront {
     /// `None` if the whole problem fits a cache anyway, or the reach is too long for one.
     pub fn new(
@@ -79,29 +86,33 @@ impl Wavefront {
         None
     }
 
-    /// As [`super::Kernel::advance`].
-    pub fn advance<S: Lane>(
+    /// As [`super::Kernel::recur`].
+    pub fn recur<S: Lane>(
         &self,
         matrix: &Slices<S>,
         vectors: &mut [Padded<S>; 2],
-        source: Option<&[S]>,
+        recurrence: Recurrence<S>,
         steps: usize,
         watch: &[u32],
-    ) -> Vec<S> {
+    ) -> Stride<S> {
         let mut trail = vec![S::default(); steps * watch.len()];
+        let mut magnitude = S::default();
         let rounds = [self.stretches(), self.triangles()];
         for done in (0..steps).step_by(self.depth) {
             let depth = self.depth.min(steps - done);
             for shapes in &rounds {
-                let sweep = |region| self.sweep(matrix, region, source, depth, watch);
+                let sweep = |region| self.sweep(matrix, region, recurrence, depth, watch);
                 let seen: Vec<_> = regions(shapes, vectors).into_par_iter().map(sweep).collect();
-                for (index, value) in seen.into_iter().flatten() {
-                    trail[done * watch.len() + index] = value;
+                for seen in seen {
+                    magnitude = greater(magnitude, seen.magnitude);
+                    for (index, value) in seen.entries {
+                        trail[done * watch.len() + index] = value;
+                    }
                 }
             }
             vectors.swap(0, depth % 2);
         }
-        trail
+        Stride { trail, magnitude }
     }
 
     /// The first slice of a thread's stretch.
@@ -125,18 +136,17 @@ impl Wavefront {
         (1..self.threads).map(|thread| triangle(self.cut(thread))).collect()
     }
 
-    /// Takes `depth` steps on a region. Returns the watched entries that it computed, each with its
-    /// place in the trail.
+    /// Takes `depth` steps on a region.
     fn sweep<S: Lane>(
         &self,
         matrix: &Slices<S>,
         region: Region<S>,
-        source: Option<&[S]>,
+        recurrence: Recurrence<S>,
         depth: usize,
         watch: &[u32],
-    ) -> Vec<(usize, S)> {
+    ) -> Seen<S> {
         let Region { shape, vectors: [even, odd], origin } = region;
-        let mut seen = Vec::new();
+        let mut seen = Seen { entries: Vec::new(), magnitude: S::default() };
         // The last step trails the front by this much, and a triangle grows by as much.
         let lag = depth * self.reach;
         for front in (shape.span.start..shape.span.end + 2 * lag).step_by(self.stride) {
@@ -151,12 +161,13 @@ impl Wavefront {
                 let (input, output) =
                     if step % 2 == 1 { (&*even, &mut *odd) } else { (&*odd, &mut *even) };
                 let output = &mut output[(first + 1) * PAD - origin..(end + 1) * PAD - origin];
-                matrix.run(Task { first, input, origin, output, source });
+                let magnitude = matrix.run(Task { first, input, origin, output, recurrence });
+                seen.magnitude = greater(seen.magnitude, magnitude);
                 for (node, index) in watch.iter().zip((step - 1) * watch.len()..) {
                     if let Some(row) = (*node as usize).checked_sub(first * PAD)
                         && let Some(value) = output.get(row)
                     {
-                        seen.push((index, *value));
+                        seen.entries.push((index, *value));
                     }
                 }
             }
@@ -185,7 +196,7 @@ fn regions<'a, S>(shapes: &[Shape], [even, odd]: &'a mut [Padded<S>; 2]) -> Vec<
 
 #[cfg(test)]
 mod tests {
-    use super::super::{Kernel, Rows, advance_singly};
+    use super::super::{Kernel, Rows, recur_singly};
     use super::*;
     use crate::basics::graph::{Edge, Graph};
     use crate::engine::instructions::InstructionSet;
@@ -223,13 +234,15 @@ mod tests {
                 threads: rng.usize(1..5),
             };
             let [mut plain, mut blocked] = [0; 2].map(|_| [0; 2].map(|_| Padded::new(&start, 0)));
-            let expected = advance_singly(&matrix, &mut plain, source.as_deref(), steps, &watch);
+            let recurrence =
+                Recurrence { source: source.as_deref(), momentum: (seed % 4 < 2).then_some(0.75) };
+            let expected = recur_singly(&matrix, &mut plain, recurrence, steps, &watch);
             assert_eq!(
-                wavefront.advance(&matrix, &mut blocked, source.as_deref(), steps, &watch),
+                wavefront.recur(&matrix, &mut blocked, recurrence, steps, &watch),
                 expected,
                 "seed {seed}"
             );
-            assert_eq!(*blocked[0], *plain[0], "seed {seed}");
+            assert!(*blocked[0] == *plain[0] && *blocked[1] == *plain[1], "seed {seed}");
         }
     }
 }

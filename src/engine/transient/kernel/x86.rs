@@ -18,13 +18,13 @@ struct Avx2;
 struct Avx512;
 
 #[target_feature(enable = "avx2,fma")]
-pub fn avx2<S: Lane>(matrix: &Slices<S>, task: Task<S>) {
-    matrix.multiply(task, Avx2);
+pub fn avx2<S: Lane>(matrix: &Slices<S>, task: Task<S>) -> f64 {
+    matrix.multiply(task, Avx2)
 }
 
 #[target_feature(enable = "avx512f,fma")]
-pub fn avx512<S: Lane>(matrix: &Slices<S>, task: Task<S>) {
-    matrix.multiply(task, Avx512);
+pub fn avx512<S: Lane>(matrix: &Slices<S>, task: Task<S>) -> f64 {
+    matrix.multiply(task, Avx512)
 }
 
 /// Writes methods of [`Vectors`] that work lane by lane. Eight doubles fill `$parts` registers, and
@@ -54,6 +54,7 @@ impl Vectors for Avx2 {
         sub(a, b) => _mm256_sub_pd(a, b);
         mul(a, b) => _mm256_mul_pd(a, b);
         mul_add(a, b, c) => _mm256_fmadd_pd(a, b, c);
+        raised(most, values) => _mm256_max_pd(_mm256_andnot_pd(_mm256_set1_pd(-0.0), values), most);
         flushed(values, sizes) => {
             let sizes = _mm256_andnot_pd(_mm256_set1_pd(-0.0), sizes);
             _mm256_andnot_pd(_mm256_cmp_pd::<_CMP_LT_OQ>(sizes, _mm256_set1_pd(FLUSH)), values)
@@ -101,6 +102,7 @@ impl Vectors for Avx512 {
         sub(a, b) => _mm512_sub_pd(a, b);
         mul(a, b) => _mm512_mul_pd(a, b);
         mul_add(a, b, c) => _mm512_fmadd_pd(a, b, c);
+        raised(most, values) => _mm512_max_pd(_mm512_abs_pd(values), most);
         flushed(values, sizes) => {
             let sizes = _mm512_abs_pd(sizes);
             let is_kept = _mm512_cmp_pd_mask::<_CMP_NLT_UQ>(sizes, _mm512_set1_pd(FLUSH));

@@ -3,6 +3,7 @@
 
 use rug::Float;
 
+use super::progress::Trial;
 use super::{Horizon, Series, Weighting, add_multiple};
 use crate::engine::interval::{Interval, down};
 use crate::engine::scalar::Upper;
@@ -32,23 +33,20 @@ impl<S: Stepping> Series<'_, S> {
     ///
     /// As `P >= 0` has row sums of at most 1, the ratios give `low^j w - s <= P^j w <= high^j w + s`
     /// for every `j`, where `s` is `slack` times `1 + high + ... + high^(j-1)`.
+    /// Returns how far the ratios are from closing every sum, if they are close at all.
     pub(super) fn try_to_stop(
         &self,
         horizons: &mut [Horizon<S>],
         step: u64,
         iterates: &Iterates<S>,
         ceiling: &Upper,
-    ) {
+    ) -> Option<Trial> {
         let is_ahead = |horizon: &Horizon<S>| !horizon.is_closed && step < horizon.trials_end();
         let ahead = horizons.iter().filter(|horizon| is_ahead(horizon));
-        let Some(gain) =
-            ahead.map(|horizon| self.slack_gain(horizon.mean)).reduce(|a, b| a.max(&b))
-        else {
-            return;
-        };
-        let Some(ratios) = self.ratios(iterates, &self.negligible.over(gain.float())) else {
-            return;
-        };
+        let means = || ahead.clone().map(|horizon| horizon.mean);
+        let longest = means().map(|mean| Upper::of(&mean.high)).reduce(|a, b| a.max(&b))?;
+        let gain = means().map(|mean| self.slack_gain(mean)).reduce(|a, b| a.max(&b))?;
+        let ratios = self.ratios(iterates, &self.negligible.over(gain.float()))?;
         for horizon in horizons.iter_mut().filter(|horizon| is_ahead(horizon)) {
             let Some(rest) = self.weight_of_rest(horizon.mean, step, &ratios) else { continue };
             let precision = horizon.mean.bits();
@@ -60,6 +58,9 @@ impl<S: Stepping> Series<'_, S> {
             let slack = ratios.slack.clone() * &self.slack_gain(horizon.mean);
             self.close(horizon, step, ceiling, slack);
         }
+        let gap = Upper::of(&Float::with_val(64, &ratios.high - &ratios.low));
+        let needed = self.matrix.context.tolerance.ln() - longest.ln();
+        Some(Trial { step, distance: gap.ln() - needed })
     }
 
     /// Bounds what the rest of the series makes of a slack of 1.

@@ -1,8 +1,12 @@
 //! The Poisson-weighted sum of the iterates of a uniformized matrix.
 
 mod early_stop;
+mod progress;
 #[cfg(test)]
 mod tests;
+
+use progress::Trial;
+pub use progress::{GiveUp, Progress};
 
 use super::kernel::{Kernel, PAD, Padded, Stepping};
 use super::poisson;
@@ -89,6 +93,7 @@ struct Summing<'a, S: Stepping> {
     step: u64,
     /// When an early stop is tried next.
     next_trial: u64,
+    trials: Vec<Trial>,
 }
 
 /// Adds `weight` times the watched entries of `iterate`, or all of them.
@@ -119,6 +124,7 @@ impl<'a, S: Stepping> Summing<'a, S> {
             source: series.source.map(padded),
             step: 0,
             next_trial: if series.source.is_none() { FIRST_TRIAL } else { u64::MAX },
+            trials: Vec::new(),
         })
     }
 
@@ -131,13 +137,18 @@ impl<'a, S: Stepping> Summing<'a, S> {
         self.open().any(|horizon| self.step < horizon.trials_end())
     }
 
+    fn progress(&self) -> Progress<'_> {
+        Progress { step: self.step, trials: self.source.is_none().then_some(&self.trials) }
+    }
+
     fn try_early_stop(&mut self) {
         self.next_trial += (self.step / 12).max(self.step.min(128));
         let [current, next] = &mut self.vectors;
         self.series.matrix.kernel.step(current, next, None);
         let ceiling = self.ceiling.at(self.step);
         let iterates = early_stop::Iterates { current: &current[PAD..], next: &next[PAD..] };
-        self.series.try_to_stop(&mut self.horizons, self.step, &iterates, &ceiling);
+        let trial = self.series.try_to_stop(&mut self.horizons, self.step, &iterates, &ceiling);
+        self.trials.extend(trial);
     }
 
     fn absorb_current(&mut self) -> Result<(), Stop> {
@@ -157,7 +168,7 @@ impl<'a, S: Stepping> Summing<'a, S> {
             }
             (None, Weighting::Accumulated) => self.step + 1,
         };
-        let next = goal.min(self.next_trial).min(self.step + series.longest_stride());
+        let next = goal.min(self.next_trial).min(self.step + series.matrix.longest_stride());
         let trail = series.matrix.kernel.advance(
             &mut self.vectors,
             self.source.as_deref(),
@@ -198,11 +209,11 @@ impl<'a, S: Stepping> Summing<'a, S> {
 }
 
 impl<'a, S: Stepping> Series<'a, S> {
-    /// Encloses the sum for each mean. Gives up past `step_limit` steps, unless the end is near.
+    /// Encloses the sum for each mean. `None` if it was given up.
     pub fn sum(
         &self,
         means: &[Interval],
-        step_limit: u64,
+        give_up: &mut GiveUp,
     ) -> Result<Option<Vec<Evolved<S>>>, Stop> {
         let mut summing = Summing::new(self, means)?;
         loop {
@@ -215,7 +226,7 @@ impl<'a, S: Stepping> Series<'a, S> {
             };
             if !summing.has_far_to_go() {
                 summing.next_trial = u64::MAX;
-            } else if summing.step > step_limit {
+            } else if give_up(summing.progress()) {
                 return Ok(None);
             }
             let progress = Some(summing.step as f64 / end as f64);
@@ -238,13 +249,6 @@ impl<'a, S: Stepping> Series<'a, S> {
 
     fn few_watched(&self) -> Option<&[u32]> {
         self.watch.filter(|nodes| nodes.len() <= FEW_NODES)
-    }
-
-    /// Enough steps to hide the cost of looking up, and few enough to notice an interrupt.
-    fn longest_stride(&self) -> u64 {
-        let context = self.matrix.context;
-        let work = self.matrix.entries * context.scalar_bytes::<S>().pow(2) / 64 + 50;
-        (50_000_000 / work).clamp(if context.bits == 0 { 32 } else { 1 }, 4096) as u64
     }
 
     /// Guesses the steps whose weights matter. The tails are bounded afterwards, by `close`.
