@@ -2,26 +2,25 @@
 
 use malachite::Natural;
 use malachite::base::num::logic::traits::SignificantBits;
-use num_integer::Integer;
 use num_traits::{Signed, ToPrimitive, Zero};
 use rug::Float;
 
-use super::enclosure::exponent;
 use super::forecast::widened;
+use super::vector::exponent;
 use crate::basics::budget::Budget;
 use crate::basics::number::Rational;
+use crate::engine::duration::{common_measure, fits_cones, mean_level, step_length};
 use crate::engine::enclose::{Attempt, Rung};
 use crate::engine::instructions::InstructionSet;
 use crate::engine::interval::Interval;
 use crate::engine::ladder::Open;
-use crate::front::logic::duration::fan::Layout;
 use crate::front::logic::duration::levels::Levels;
 use crate::front::logic::duration::{Problem, Test};
 use crate::front::plan::{Plan, Target};
 use crate::verifier::Bounds;
-use crate::verifier::duration::has_bands;
 use crate::verifier::enclose::poisson::Poisson;
-use crate::verifier::enclose::replay::{ONE_WORD, TWO_WORDS, mean_steps};
+use crate::verifier::enclose::replay::mean_steps;
+use crate::verifier::enclose::word::{ONE_WORD, TWO_WORDS};
 use crate::verifier::format::Resolution;
 use crate::verifier::rule::Checked;
 
@@ -37,9 +36,11 @@ pub struct Aim<'a> {
     pub budget: &'a Budget,
 }
 
-/// The greatest fraction of which both are whole multiples.
-fn common_measure(a: Rational, b: &Rational) -> Rational {
-    Rational::new(a.numer().gcd(b.numer()), a.denom().lcm(b.denom()))
+/// Where an unbounded phase is ended.
+struct Cut {
+    time: Rational,
+    /// Bounds the probability of the runs that outlast it.
+    running: Float,
 }
 
 /// At least so many digits: all that one machine word holds, or two, if that is enough.
@@ -52,57 +53,65 @@ fn whole(count: u64) -> Rational {
 }
 
 impl Aim<'_> {
-    /// The evidence, and where the engine has them, bounds on what its last rule encloses. `None` if no rule applies.
+    /// The evidence, and where the engine has them, bounds on what its last rule encloses. `None`
+    /// if no rule applies.
     pub fn resolve(&self, problem: &Problem) -> Checked<Option<(Resolution, Option<Bounds>)>> {
-        let goal = u64::from(self.goal);
-        if problem.is_single() && problem.last_phase() == 0 && problem.horizon().is_none() {
-            let mean =
-                Levels::new(problem)?.mean().to_integer().to_u32().map_or(1 << 32, u64::from);
-            return Ok(Some((
-                Resolution::Levels(mean + (2 * mean * goal).isqrt() + ((2 * goal) << self.level)),
-                None,
-            )));
+        if problem.fits_levels() {
+            return Ok(Some((self.levels(problem)?, None)));
         }
         let sum = match problem.watched() {
-            _ if has_bands(problem) => 0,
+            _ if problem.fits_sericola() => 0,
             _ if problem.parts().is_some() => return Ok(Some((Resolution::Parts, None))),
-            Some((sum, _)) if problem.test == Test::Always || problem.is_single() => sum,
+            Some(watched) if problem.test == Test::Always || problem.is_single() => watched.sum,
             _ => return Ok(None),
         };
-        let mut durations =
-            Vec::from_iter(problem.course.durations.iter().take(problem.last_phase() + 1).cloned());
-        let (horizon, running) =
-            problem.horizon().is_none().then(|| self.horizon(problem)).transpose()?.unzip();
-        durations.extend(horizon.clone());
+        let timed = problem.product.durations.iter().take(problem.last_phase() + 1);
+        let mut durations = Vec::from_iter(timed.cloned());
+        let cut = if problem.horizon().is_none() { Some(self.horizon(problem)?) } else { None };
+        durations.extend(cut.iter().map(|cut| cut.time.clone()));
         let time: Rational = durations.iter().sum();
-        let mean = mean_steps(&problem.course.rates, &problem.course.graph, &time.into())?;
-        // The bands lose about the square of the number of events, and a convolution the square of that.
-        let lost = (2 * mean.significant_bits().max(6) + 8) * durations.len().min(2) as u64;
-        let digits = in_words(goal + self.smallness() + lost + (32 << self.level) - 32);
+        let mean = mean_steps(&problem.product.rates, &problem.product.graph, &time.into())?;
+        let digits = self.digits(&mean, durations.len());
         let resolution = match self.depth_of_cones(problem) {
-            _ if has_bands(problem) => Resolution::Digits(digits),
+            _ if problem.fits_sericola() => Resolution::Digits(digits),
             Some(depth) => self.cones(&mean, depth)?,
             None => self.lattice(problem, sum, &durations),
         };
-        // The cut takes from the value no more than the runs that outlast it.
-        let cut = Interval::new(Float::new(2), running.unwrap_or(Float::new(2)));
-        let known = self
-            .earlier
-            .iter()
-            .find(|earlier| earlier.problem == *problem && !earlier.values.is_empty())
-            .and_then(|earlier| {
-                earlier
-                    .values
-                    .iter()
-                    .map(|value| widened(value - &cut, digits, &Natural::default()))
-                    .collect()
-            });
-        let cut_at =
-            |time: Rational| Resolution::Horizon(time.to_string(), Box::new(resolution.clone()));
-        Ok(Some((horizon.map_or(resolution.clone(), cut_at), known)))
+        Ok(Some(match cut {
+            Some(Cut { time, running }) => (
+                Resolution::Horizon(time.to_string(), Box::new(resolution)),
+                self.known(problem, running, digits),
+            ),
+            None => (resolution, self.known(problem, Float::new(2), digits)),
+        }))
     }
 
-    /// The exponent below 0 of the least value that the engine found, where it has only a few to choose from.
+    /// The likely levels at the start, and a margin beyond them.
+    fn levels(&self, problem: &Problem) -> Checked<Resolution> {
+        let goal = u64::from(self.goal);
+        let mean = mean_level(&Levels::new(problem)?)?.to_integer();
+        let mean = mean.to_u32().map_or(1 << 32, u64::from);
+        Ok(Resolution::Levels(mean + (2 * mean * goal).isqrt() + ((2 * goal) << self.level)))
+    }
+
+    /// Sericola's recurrence loses about the square of the number of events, and a convolution the
+    /// square of that.
+    fn digits(&self, mean: &Natural, phases: usize) -> u64 {
+        let lost = (2 * mean.significant_bits().max(6) + 8) * phases.min(2) as u64;
+        in_words(u64::from(self.goal) + self.smallness() + lost + (32 << self.level) - 32)
+    }
+
+    /// The engine's bounds, less what a cut may take: no more than the runs that are `running`
+    /// then.
+    fn known(&self, problem: &Problem, running: Float, digits: u64) -> Option<Bounds> {
+        let is_same = |earlier: &&Open| earlier.problem == *problem && !earlier.values.is_empty();
+        let taken = Interval::new(Float::new(2), running);
+        let values = self.earlier.iter().find(is_same)?.values.iter();
+        values.map(|value| widened(value - &taken, digits, &Natural::default())).collect()
+    }
+
+    /// The exponent below 0 of the least value that the engine found, where it has only a few to
+    /// choose from.
     fn smallness(&self) -> u64 {
         let few = self.earlier.iter().filter(|earlier| earlier.values.len() <= 256);
         few.flat_map(|earlier| &earlier.values)
@@ -117,11 +126,13 @@ impl Aim<'_> {
             << self.level
     }
 
-    /// The bits to which cones are to be followed, if the engine followed them. It uses a grid where they are too many.
+    /// The bits to which cones are to be followed, if the engine followed them. It uses a grid
+    /// where they are too many.
     fn depth_of_cones(&self, problem: &Problem) -> Option<u32> {
-        let alike = self.earlier.iter().filter(|earlier| earlier.problem.course == problem.course);
+        let alike =
+            self.earlier.iter().filter(|earlier| earlier.problem.product == problem.product);
         let depth = alike.filter_map(|earlier| Some(earlier.last?.1)).max()?;
-        Layout::fits(problem).then_some(depth + 4 + 6 * self.level)
+        fits_cones(problem).then_some(depth + 4 + 6 * self.level)
     }
 
     /// Terms cancel, by some bits for each event.
@@ -129,7 +140,8 @@ impl Aim<'_> {
         let digits = u64::from(depth) + 64;
         let poisson =
             Poisson::new(u32::try_from(mean).unwrap_or(u32::MAX).into(), digits, self.budget)?;
-        let (mut events, mut tail) = (poisson.end(), Natural::default());
+        let mut events = poisson.end();
+        let mut tail = Natural::default();
         while tail.significant_bits() < digits - u64::from(depth) {
             events -= 1;
             tail += poisson.weight(events);
@@ -138,9 +150,8 @@ impl Aim<'_> {
     }
 
     fn lattice(&self, problem: &Problem, sum: usize, durations: &[Rational]) -> Resolution {
-        let (measure, steps) =
-            (durations.iter().fold(Rational::zero(), common_measure), self.steps());
-        let step = &measure / (whole(steps) * &measure / durations.iter().sum::<Rational>()).ceil();
+        let steps = self.steps();
+        let step = step_length(durations, steps);
         let drifts = std::collections::BTreeSet::from_iter(problem.drifts_of(sum));
         let finest = drifts.iter().map(|drift| drift.abs()).max().unwrap_or_default()
             / whole(steps.isqrt().max(12));
@@ -157,15 +168,15 @@ impl Aim<'_> {
         }
     }
 
-    /// A time that few runs outlast in the unbounded phase, and a bound on their probability.
-    fn horizon(&self, problem: &Problem) -> Checked<(Rational, Float)> {
-        let course = &problem.course;
+    /// A time that few runs outlast in the unbounded phase.
+    fn horizon(&self, problem: &Problem) -> Checked<Cut> {
+        let product = &problem.product;
         let events =
-            |time: &Rational| mean_steps(&course.rates, &course.graph, &time.clone().into());
+            |time: &Rational| mean_steps(&product.rates, &product.graph, &time.clone().into());
         // A lattice has so many steps in all, so a longer horizon makes it coarser.
         let smallness = self.smallness() as u32;
         let (bits, most_events) = match self.depth_of_cones(problem) {
-            _ if has_bands(problem) => {
+            _ if problem.fits_sericola() => {
                 (self.goal + smallness + 6 + 8 * self.level, MOST_EVENTS << self.level)
             }
             Some(depth) => (depth, MOST_EVENTS),
@@ -175,15 +186,15 @@ impl Aim<'_> {
             ),
         };
         let allowed = Float::with_val(2, 1) >> bits;
-        let mut stay = course.durations.first().cloned().unwrap_or(whole(1));
+        let mut stay = product.durations.first().cloned().unwrap_or(whole(1));
         while events(&stay)? > 3 {
             stay /= whole(2);
         }
         let mut time = stay.clone();
         loop {
-            let running = self.greatest(&course.outlasting(time.clone()))?;
+            let running = self.greatest(&product.outlasting(time.clone()))?;
             if running <= allowed || events(&time)? > most_events {
-                return Ok((time, running));
+                return Ok(Cut { time, running });
             }
             time += (&time / &stay / whole(8)).ceil() * &stay;
         }
@@ -196,11 +207,14 @@ impl Aim<'_> {
         );
         let mut greatest = Float::with_val(64, u8::from(plan.starts.contains(&Target::Accept)));
         if !wanted.is_empty() {
-            let (rung, instructions) = (Rung::for_goal(8), InstructionSet::best());
+            let rung = Rung::for_goal(8);
+            let instructions = InstructionSet::best();
             let bounds =
                 Attempt { plan, wanted: &wanted[..1], rung, instructions, budget: self.budget }
                     .enclose()?;
-            wanted.iter().for_each(|start| greatest.max_mut(&bounds.at(*start).high));
+            for start in wanted {
+                greatest.max_mut(&bounds.at(start).high);
+            }
         }
         Ok(greatest)
     }

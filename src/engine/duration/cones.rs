@@ -1,5 +1,6 @@
-//! Invariants of two sums, or of one sum over two stretches of time. Given the number of events, the value is a
-//! polynomial on each of finitely many cones, and these are followed exactly, in interval arithmetic.
+//! Invariants of two sums, or of one sum over two stretches of time. Given the number of events,
+//! the value is a polynomial on each of finitely many cones, and these are followed exactly, in
+//! interval arithmetic.
 
 use std::collections::BTreeSet;
 
@@ -7,7 +8,7 @@ use num_traits::{One, Signed, Zero};
 use rayon::prelude::*;
 use rug::Float;
 
-use super::bands::{Recurrence, distinct};
+use super::sericola::{Recurrence, distinct};
 use super::terms::Terms;
 use super::uniform::Uniform;
 use super::{Effort, Values, up_to};
@@ -19,20 +20,34 @@ use crate::engine::enclose::{Arithmetic, Rung};
 use crate::engine::interval::Interval;
 use crate::engine::scalar::{Approx, Scalar};
 use crate::engine::transient::poisson;
-use crate::front::logic::duration::fan::{Fan, Layout, Rule, Vector, area, vector};
-use crate::front::logic::duration::{Problem, Test};
+use crate::front::logic::duration::fan::{Fan, Place, Rule, Vector, area, vector};
+use crate::front::logic::duration::{Layout, Problem, Stretches, Test};
+use crate::front::plan::Target;
 
-/// Finding the rules of one cone for so many drifts costs about as much as this many operations on coefficients.
-/// The way to each drift may be cut at each other, and every cut is set against them all.
+/// Whether cones solve the problem, if need be after cutting it at any horizon.
+pub fn fits_cones(problem: &Problem) -> bool {
+    if problem.horizon().is_some() {
+        return Layout::of(problem).is_some();
+    }
+    match Layout::of(&problem.on(problem.product.cut(Rational::one(), Target::Accept))) {
+        Some(Layout::Stretches(stretches)) => !stretches.is_late,
+        layout => layout.is_some(),
+    }
+}
+
+/// Finding the rules of one cone for so many drifts costs about as much as this many operations on
+/// coefficients. The way to each drift may be cut at each other, and every cut is set against them
+/// all.
 fn cost_of_rules(drifts: usize) -> f64 {
     5000.0 * drifts as f64 + 40.0 * (drifts as f64).powi(3)
 }
 
-/// Terms have both signs and cancel. The first attempt shows how many bits that costs.
+/// Encloses the values of the wanted starts, by interval arithmetic and the Poisson tail. Terms
+/// have both signs and cancel; the first attempt shows how many bits that costs.
 pub fn enclose(problem: &Problem, layout: &Layout, effort: &Effort) -> Result<Values, Stop> {
     let of_node =
         |node| Vec::from_iter((0..problem.limits.len()).map(|sum| problem.drift(sum, node)));
-    let drifts = BTreeSet::from_iter((0..problem.course.len() as u32).map(of_node)).len();
+    let drifts = BTreeSet::from_iter((0..problem.size() as u32).map(of_node)).len();
     let mut bits = effort.bits().max(127);
     loop {
         let effort = Effort {
@@ -69,33 +84,44 @@ struct Cones<'a> {
     effort: &'a Effort<'a>,
 }
 
+/// A cone that holds the wanted point.
+struct Holder {
+    cone: usize,
+    /// For each coordinate of the point, times the rate of events: `u^k / k!` for each `k`.
+    powers: [Vec<Interval>; 3],
+    area: Interval,
+}
+
 /// The terms for one number of events after another, and the sum of their values so far.
 struct Series<'a> {
     effort: &'a Effort<'a>,
     /// The chain of events, in the rows that are followed.
     moves: Vec<Vec<(usize, Interval)>>,
+    /// For each row, the index of its drift in the `rules` of a cone.
     kinds: Vec<usize>,
     rules: Vec<Vec<Rule<Interval>>>,
-    /// For each cone that holds the point: its index, the powers of the point's coordinates, and the area.
-    places: Vec<(usize, [Vec<Interval>; 3], Interval)>,
+    holders: Vec<Holder>,
+    /// For each row.
     terms: Vec<Terms>,
-    sums: Vec<(Option<usize>, Interval)>,
+    /// For each start that is wanted and not rejected, its row and its sum.
+    sums: Vec<Option<(usize, Interval)>>,
 }
 
 impl Series<'_> {
-    /// Goes on to `degree` events. `ending` has, for each row, the terms with so many that hold when no time is left.
+    /// Goes on to `degree` events. `ending` has, for each row, the terms with so many that hold
+    /// when no time is left.
     fn step(&mut self, degree: usize, ending: Vec<Terms>) -> Result<(), Stop> {
         let next = |(row, mut own): (usize, Terms)| {
             self.effort.budget.check()?;
-            self.moves[row]
-                .iter()
-                .for_each(|(target, share)| own.add_multiple(share, &self.terms[*target]));
+            for (target, share) in &self.moves[row] {
+                own.add_multiple(share, &self.terms[*target]);
+            }
             Ok(own.integral(degree, |cone| &self.rules[cone][self.kinds[row]]))
         };
         self.terms = ending.into_par_iter().enumerate().map(next).collect::<Result<_, Stop>>()?;
-        for (row, sum) in self.sums.iter_mut().filter_map(|(row, sum)| Some(((*row)?, sum))) {
-            for (cone, powers, area) in &self.places {
-                *sum = &*sum + &(&self.terms[row].value(*cone, degree, powers) / area);
+        for (row, sum) in self.sums.iter_mut().flatten() {
+            for Holder { cone, powers, area } in &self.holders {
+                *sum = &*sum + &(&self.terms[*row].value(*cone, degree, powers) / area);
             }
         }
         Ok(())
@@ -116,40 +142,40 @@ impl Cones<'_> {
             .with_bits(bits))
     }
 
-    /// For each start, the sum over the numbers of events up to the last, without the factor `exp(-mean)`.
+    /// For each start, the sum over the numbers of events up to the last, without the factor
+    /// `exp(-mean)`.
     fn sums(&self) -> Result<Values, Stop> {
         let series = match self.layout {
             Layout::Pair => self.pair(),
-            Layout::Stretches { sum, times, is_late } => self.stretches(*sum, times, *is_late),
+            Layout::Stretches(stretches) => self.stretches(stretches),
         };
-        let unknown =
-            |(row, sum): (Option<usize>, Interval)| row.map_or_else(Interval::everything, |_| sum);
-        Ok(series?.sums.into_iter().map(unknown).collect())
+        let known = |own: Option<_>| own.map_or_else(Interval::everything, |(_, sum)| sum);
+        Ok(series?.sums.into_iter().map(known).collect())
+    }
+
+    fn no_terms(&self) -> Vec<Terms> {
+        self.uniform.rows.iter().map(|_| Terms::default()).collect()
     }
 
     /// With no time left, the value is the payoff wherever both slacks are positive.
     fn pair(&self) -> Result<Series<'_>, Stop> {
-        let (limits, [first, second]) =
-            (&self.problem.limits, [0, 1].map(|sum| self.uniform.drifts(self.problem, sum)));
-        let drifts = Vec::from_iter(
-            first.into_iter().zip(second).map(|(first, second)| vector(1, first, second)),
-        );
-        let point = [
-            self.problem.course.durations[0].clone(),
-            limits[0].bound.clone(),
-            limits[1].bound.clone(),
-        ];
-        let (mut fan, kinds) =
-            Fan::new(&drifts, &[1, 2], point, [limits[0].strict, limits[1].strict]);
+        let Problem { product, limits, .. } = self.problem;
+        let first = self.uniform.drifts(self.problem, 0);
+        let second = self.uniform.drifts(self.problem, 1);
+        let drifts = Vec::from_iter(first.into_iter().zip(second).map(|(x, y)| vector(1, x, y)));
+        let point = [&product.durations[0], &limits[0].bound, &limits[1].bound].map(Clone::clone);
+        let mut fan = Fan::new(&drifts, &[1, 2], point, [limits[0].strict, limits[1].strict]);
         let quadrant = fan.cone(&more_slack(), &vector(0, Rational::zero(), Rational::one()));
-        let (mut series, one) = (self.series(fan, kinds, |_| true)?, self.number(&Rational::one()));
+        let mut series = self.series(fan, |_| true)?;
+        let one = self.number(&Rational::one());
         for degree in 0..=self.last {
-            let mut ending = Vec::from_iter(drifts.iter().map(|_| Terms::default()));
-            for (terms, payoff) in
-                ending.iter_mut().zip(&self.uniform.payoffs).filter(|_| degree == 0)
+            let mut ending = self.no_terms();
+            if let Some(quadrant) = quadrant
+                && degree == 0
             {
-                let payoff = self.near(payoff)?;
-                quadrant.inspect(|cone| terms.add(*cone, (0, 0), [&one, &payoff]));
+                for (terms, payoff) in ending.iter_mut().zip(&self.uniform.payoffs) {
+                    terms.add(quadrant, 0, 0, &one, &self.near(payoff)?);
+                }
             }
             self.report(degree)?;
             series.step(degree, ending)?;
@@ -157,67 +183,58 @@ impl Cones<'_> {
         Ok(series)
     }
 
-    /// With no time left in the first stretch, the value is that of the bands for the second.
-    fn stretches(
-        &self,
-        sum: usize,
-        times: &[Rational; 2],
-        is_late: bool,
-    ) -> Result<Series<'_>, Stop> {
-        let (uniform, effort, limit) = (self.uniform, self.effort, &self.problem.limits[sum]);
-        let slopes = uniform.drifts(self.problem, sum);
+    /// With no time left in the first stretch, Sericola's recurrence for the second has the value.
+    fn stretches(&self, stretches: &Stretches) -> Result<Series<'_>, Stop> {
+        let Cones { problem, uniform, effort, .. } = *self;
+        let last = self.last as u64;
+        let slopes = uniform.drifts(problem, stretches.sum);
         let mut rays = distinct(&slopes);
         rays.retain(|ray| !ray.is_negative());
-        let matrix = (&uniform.rows[..], &uniform.payoffs[..]);
+        let Uniform { rows, payoffs, .. } = uniform;
         let recurrence =
-            Recurrence::new(matrix, (&slopes, &rays), Test::Always, self.last as u64, effort)?;
+            Recurrence::new(rows, payoffs, &slopes, &rays, Test::Always, last, effort)?;
 
-        let node = |row: usize| {
-            uniform.nodes.get(row).map(|node| self.problem.course.nodes[*node as usize])
-        };
-        let is_first = |row: usize| node(row).is_none_or(|node| node.phase == 0);
-        let onward = |row: usize| match node(row).filter(|_| !is_late) {
-            Some(node) => uniform.row(node.onward.filter(|_| node.phase == 0)?),
-            None => Some(row),
-        };
-        let slope = |(row, slope): (usize, &Rational)| {
-            if is_first(row) { slope.clone() } else { Rational::zero() }
-        };
-        let drifts = Vec::from_iter(
-            slopes.iter().enumerate().map(|own| vector(1, slope(own), Rational::zero())),
-        );
-        let point = [times[0].clone(), limit.bound.clone(), times[1].clone()];
-        let (mut fan, kinds) =
-            Fan::new(&drifts, if is_late { &[] } else { &[1] }, point, [limit.strict, false]);
-        let edges =
-            rays.iter().map(|ray| vector(0, ray.clone(), Rational::one())).chain([more_slack()]);
-        let band = |ends: &[Vector]| {
-            (fan.cone(&ends[1], &ends[0]), self.number(&area(&ends[1], &ends[0])))
-        };
-        let bands = Vec::from_iter(Vec::from_iter(edges).windows(2).map(band));
-
-        let mut series = self.series(fan, kinds, is_first)?;
+        let mut fan = self.fan_of(stretches, &slopes);
+        let edges = rays.iter().map(|ray| vector(0, ray.clone(), Rational::one()));
+        let edges = Vec::from_iter(edges.chain([more_slack()]));
+        let band = |[h, g]: &[Vector; 2]| (fan.cone(g, h), self.number(&area(g, h)));
+        let bands = Vec::from_iter(edges.array_windows().map(band));
+        let mut series = self.series(fan, |row| self.is_in_first_phase(row))?;
+        let onward =
+            |row| if stretches.is_late { Some(row) } else { uniform.onward(problem, 0, row) };
         recurrence.run(self.last, effort, |degree, all| {
-            let mut ending = Vec::from_iter(drifts.iter().map(|_| Terms::default()));
-            for (terms, later) in
-                ending.iter_mut().enumerate().filter_map(|(row, own)| Some((own, onward(row)?)))
-            {
+            let mut ending = self.no_terms();
+            for (row, terms) in ending.iter_mut().enumerate() {
+                let Some(later) = onward(row) else { continue };
                 for (band, (cone, area)) in bands.iter().enumerate() {
-                    let own = recurrence.rounded(
-                        recurrence.band(all, degree, later, band).to_vec(),
-                        self.last as u64,
-                        effort,
-                    )?;
+                    let Some(cone) = cone else { continue };
+                    let own = recurrence.band(all, degree, later, band).to_vec();
+                    let own = recurrence.rounded(own, last, effort)?;
                     for k in 0..own.values.len() {
-                        cone.inspect(|cone| {
-                            terms.add(*cone, (k, degree - k), [area, &own.interval(k)])
-                        });
+                        terms.add(*cone, k, degree - k, area, &own.interval(k));
                     }
                 }
             }
             series.step(degree, ending)
         })?;
         Ok(series)
+    }
+
+    fn is_in_first_phase(&self, row: usize) -> bool {
+        self.uniform.phase(self.problem, row).is_none_or(|phase| phase == 0)
+    }
+
+    /// The fan for the first stretch. The rows of the second get the drift 0, which adds no cones.
+    fn fan_of(&self, stretches: &Stretches, slopes: &[Rational]) -> Fan {
+        let drift = |(row, slope): (usize, &Rational)| {
+            let slope = if self.is_in_first_phase(row) { slope.clone() } else { Rational::zero() };
+            vector(1, slope, Rational::zero())
+        };
+        let drifts = Vec::from_iter(slopes.iter().enumerate().map(drift));
+        let limit = &self.problem.limits[stretches.sum];
+        let [early, late] = stretches.times.clone();
+        let point = [early, limit.bound.clone(), late];
+        Fan::new(&drifts, stretches.walls(), point, [limit.strict, false])
     }
 
     fn report(&self, degree: usize) -> Result<(), Stop> {
@@ -227,61 +244,64 @@ impl Cones<'_> {
     }
 
     /// Grows the fan for all stays, unless following it would pass the limits.
-    fn series(
-        &self,
-        mut fan: Fan,
-        kinds: Vec<usize>,
-        is_followed: impl Fn(usize) -> bool,
-    ) -> Result<Series<'_>, Stop> {
-        let (uniform, effort, rows) = (self.uniform, self.effort, self.uniform.rows.len());
-        let (mut work, mut coefficients, drifts) =
-            (0.0, 0.0, kinds.iter().max().map_or(0, |last| last + 1));
+    fn grow(&self, fan: &mut Fan) -> Result<(), Stop> {
+        let rows = self.uniform.rows.len();
+        let drifts = fan.kinds.iter().max().map_or(0, |last| last + 1);
+        let mut work = 0.0;
+        let mut coefficients = 0.0;
         for stays_left in (1..=self.last + 1).rev().map(|count| count as f64) {
             for _ in fan.rules.len()..fan.len() {
-                effort.budget.check()?;
+                self.effort.budget.check()?;
                 coefficients += stays_left.powi(2) / 2.0 * rows as f64;
-                work += stays_left.powi(3) / 6.0 * (uniform.entries() + 5 * rows) as f64;
+                work += stays_left.powi(3) / 6.0 * (self.uniform.entries() + 5 * rows) as f64;
                 work += cost_of_rules(drifts);
-                effort.admit(work)?;
+                self.effort.admit(work)?;
                 fan.grow();
             }
         }
-        let bytes = coefficients * (300.0 + f64::from(effort.bits()) / 2.0);
-        memory::require(bytes.min(1e18) as usize, "follow the cones")?;
+        let bytes = coefficients * (300.0 + f64::from(self.effort.bits()) / 2.0);
+        memory::require(bytes.min(1e18) as usize, "follow the cones")
+    }
 
-        let powers = |coordinate: &Rational| {
-            let (mean, mut powers) =
-                (uniform.events(coordinate), vec![self.number(&Rational::one())]);
-            (1..=self.last)
-                .for_each(|k| powers.push(&(&powers[k - 1] * &mean) / &Interval::of(64, k as u64)));
-            powers.iter().map(|power| power.with_bits(effort.bits())).collect()
+    fn holder(&self, cone: usize, place: Place) -> Holder {
+        let powers = |coordinate: Rational| {
+            let mean = self.uniform.events(&coordinate);
+            let mut powers = vec![self.number(&Rational::one())];
+            for k in 1..=self.last {
+                powers.push(&(&powers[k - 1] * &mean) / &Interval::of(64, k as u64));
+            }
+            powers.iter().map(|power| power.with_bits(self.effort.bits())).collect()
         };
-        let place = |cone| {
-            fan.place(cone).map(|(at, area)| (cone, at.each_ref().map(powers), self.number(&area)))
-        };
-        let moves = |(row, moves): (usize, &Vec<(usize, Float)>)| {
-            moves
-                .iter()
-                .filter(|_| is_followed(row))
-                .map(|(target, share)| Ok((*target, self.near(share)?)))
-                .collect()
-        };
-        let convert = |rules: &Vec<Rule<Rational>>| {
-            rules.iter().map(|rule| rule.map(|own| self.number(own))).collect()
-        };
-        let mut sums =
-            vec![(None, self.number(&Rational::zero())); self.problem.course.starts.len()];
-        effort
-            .wanted
-            .iter()
-            .for_each(|start| sums[*start].0 = uniform.row(self.problem.course.starts[*start]));
+        Holder { cone, powers: place.coordinates.map(powers), area: self.number(&place.area) }
+    }
+
+    /// The series before its first term.
+    fn series(
+        &self,
+        mut fan: Fan,
+        is_followed: impl Fn(usize) -> bool,
+    ) -> Result<Series<'_>, Stop> {
+        self.grow(&mut fan)?;
+        let mut moves = vec![Vec::new(); self.uniform.rows.len()];
+        for row in (0..moves.len()).filter(|row| is_followed(*row)) {
+            for (target, share) in &self.uniform.rows[row] {
+                moves[row].push((*target, self.near(share)?));
+            }
+        }
+        let mut sums = vec![None; self.problem.starts().len()];
+        for start in self.effort.wanted {
+            let row = self.uniform.row(self.problem.starts()[*start]);
+            sums[*start] = row.map(|row| (row, self.number(&Rational::zero())));
+        }
+        let in_intervals = |rule: &Rule<Rational>| rule.map(|own| self.number(own));
+        let holder = |cone| Some(self.holder(cone, fan.place(cone)?));
         Ok(Series {
-            effort,
-            moves: uniform.rows.iter().enumerate().map(moves).collect::<Result<_, Stop>>()?,
-            kinds,
-            rules: fan.rules.iter().map(convert).collect(),
-            places: (0..fan.len()).filter_map(place).collect(),
-            terms: (0..rows).map(|_| Terms::default()).collect(),
+            effort: self.effort,
+            moves,
+            rules: fan.rules.iter().map(|rules| rules.iter().map(in_intervals).collect()).collect(),
+            holders: (0..fan.len()).filter_map(holder).collect(),
+            kinds: fan.kinds,
+            terms: self.no_terms(),
             sums,
         })
     }

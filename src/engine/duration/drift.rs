@@ -1,4 +1,4 @@
-//! The exact sign of the long-run drift of a closed class.
+//! The exact sign of the long-run drift of a BSCC.
 
 use std::cmp::Ordering;
 use std::sync::Arc;
@@ -9,13 +9,12 @@ use crate::basics::number::{Real, Weights};
 use crate::engine::enclose::{Attempt, Rung};
 use crate::engine::exact::{Solver, Term};
 use crate::engine::instructions::InstructionSet;
-use crate::front::logic::reward::split_signs;
-use crate::front::plan::{Bscc, Plan, Ports, Target};
+use crate::front::logic::reward::{averages, split_signs};
 
 /// A drift that is not 0 and that so many bits cannot tell from it is of no use to any method.
 const MOST_BITS: u32 = 4096;
 
-/// `drifts` has both signs on `graph`, which is closed and strongly connected.
+/// `drifts` has both signs on `graph`, which is a BSCC.
 pub fn drift_sign(
     rates: &Arc<Vec<Real>>,
     graph: Graph,
@@ -25,11 +24,7 @@ pub fn drift_sign(
     let (gain, Some(loss)) = split_signs(drifts).map_err(Stop::unable)? else {
         return Ok(Ordering::Greater);
     };
-    let graph = Arc::new(graph);
-    let ports =
-        Ports::Averages([gain, loss].map(|earning| Bscc { graph: graph.clone(), earning }).into());
-    let starts = vec![Target::Port(0), Target::Port(1)];
-    let plan = Arc::new(Plan { rates: rates.clone(), phases: Vec::new(), ports, starts });
+    let plan = Arc::new(averages(rates, graph, [gain, loss]));
     let net = Term::Sum(vec![
         Term::Value(plan.clone(), 0),
         Term::Negation(Box::new(Term::Value(plan.clone(), 1))),
@@ -49,6 +44,7 @@ pub fn drift_sign(
             }
             _ => budget.check()?,
         }
+        // No enclosure can show a drift of 0, so after two the exact engine is asked, once.
         if round == 1 && Solver::default().is_zero(&net, budget)? {
             return Ok(Ordering::Equal);
         }

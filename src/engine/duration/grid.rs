@@ -1,10 +1,10 @@
-//! Any sums, on a lattice. In each time step a sum is taken to grow at the greatest or at the least drift that the run
-//! met in it, so on every run the lattice stays on one side of the truth.
+//! Any sums, on a lattice. In each time step a sum is taken to grow at the greatest or at the least
+//! drift that the run met in it, so on every run the lattice stays on one side of the truth.
 
 use std::collections::BTreeMap;
 
 use num_integer::Integer;
-use num_traits::{Signed, ToPrimitive, Zero};
+use num_traits::{One, Signed, ToPrimitive, Zero};
 use rayon::prelude::*;
 
 use super::uniform::{Uniform, poisson_weights};
@@ -16,15 +16,68 @@ use crate::basics::number::Rational;
 use crate::engine::scalar::{Approx, Scalar, Upper};
 use crate::engine::transient::poisson;
 use crate::front::logic::duration::{Condition, Problem, Test};
+use crate::front::plan::Target;
 
-/// The least and the greatest growth of each sum in one step, in cells.
-type Growth = Vec<[i64; 2]>;
+// Roundings in one step, apart from additions; see "Grid" in proofs/durations.md.
+/// For each event: a probability, and the product with it.
+const PER_EVENT: u64 = 2;
+/// A Poisson weight, the product with it, the product with a later value, and a payoff.
+const PER_STEP: u64 = 4;
+/// More operations than a sweep can chain: with so many, its relative error would be refused.
+const MOST_OPERATIONS: u64 = 1 << 60;
 
-/// Which way a sum is rounded: so that it keeps to its limit on fewer runs, or on more.
+/// Which way a sum is rounded.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Rounding {
-    Lenient = 0,
-    Harsh = 1,
+    /// Down, so that it keeps to its limit on more runs.
+    Optimistic,
+    /// Up, so that it does on fewer.
+    Pessimistic,
+}
+
+impl Rounding {
+    pub fn opposite(self) -> Rounding {
+        match self {
+            Rounding::Optimistic => Rounding::Pessimistic,
+            Rounding::Pessimistic => Rounding::Optimistic,
+        }
+    }
+}
+
+/// A sum that a sweep follows.
+#[derive(Clone, Copy)]
+pub struct Axis {
+    pub sum: usize,
+    pub rounding: Rounding,
+}
+
+/// A number of cells, rounded each way.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Cells {
+    low: i64,
+    high: i64,
+}
+
+impl Cells {
+    fn around(value: Rational) -> Result<Cells, Stop> {
+        Ok(Cells { low: whole(value.floor())?, high: whole(value.ceil())? })
+    }
+
+    fn hull(self, other: Cells) -> Cells {
+        Cells { low: self.low.min(other.low), high: self.high.max(other.high) }
+    }
+
+    fn rounded(self, rounding: Rounding) -> i64 {
+        if rounding == Rounding::Optimistic { self.low } else { self.high }
+    }
+}
+
+/// One way for a step to go.
+pub struct Move<G> {
+    pub target: usize,
+    /// For each sum or axis.
+    pub growth: Vec<G>,
+    pub chance: f64,
 }
 
 pub struct Grid<'a> {
@@ -32,18 +85,34 @@ pub struct Grid<'a> {
     uniform: Uniform<f64>,
     /// The steps in each phase.
     steps: Vec<i64>,
-    /// For each sum, its bound in cells, rounded up and down.
-    slack: Vec<[i64; 2]>,
-    /// For each row, where a step can end, how the sums grow on the way, and the probability of that.
-    moves: Vec<Vec<(usize, Growth, f64)>>,
+    /// The bound of each sum.
+    bounds: Vec<Cells>,
+    /// For each row.
+    moves: Vec<Vec<Move<Cells>>>,
     /// Bounds the probability of the runs that `moves` leaves out, and the error of the payoffs.
     pub lost: Upper,
+    /// The relative rounding error of a sweep.
     relative: Upper,
 }
 
 /// The greatest fraction of which both are whole multiples.
-fn common_measure(a: Rational, b: &Rational) -> Rational {
+pub fn common_measure(a: Rational, b: &Rational) -> Rational {
     Rational::new(a.numer().gcd(b.numer()), a.denom().lcm(b.denom()))
+}
+
+/// The longest step that divides each of `durations`, and all together into at least `steps`.
+pub fn step_length(durations: &[Rational], steps: u64) -> Rational {
+    let measure = durations.iter().fold(Rational::zero(), common_measure);
+    let total: Rational = durations.iter().sum();
+    &measure / (Rational::from_integer(steps.into()) * &measure / total).ceil()
+}
+
+/// The drift that crosses one cell in a step: their common measure, unless that is too fine.
+fn unit_drift(drifts: &[Rational], steps: u32) -> Rational {
+    let fastest = drifts.iter().map(Signed::abs).max().unwrap_or_default();
+    let finest = fastest / Rational::from_integer(steps.isqrt().max(12).into());
+    let unit = drifts.iter().fold(Rational::zero(), common_measure).max(finest);
+    if unit.is_zero() { Rational::one() } else { unit }
 }
 
 fn whole(value: Rational) -> Result<i64, Stop> {
@@ -55,190 +124,237 @@ impl<'a> Grid<'a> {
     /// `effort` must be in doubles.
     pub fn new(problem: &'a Problem, effort: &Effort) -> Result<Grid<'a>, Stop> {
         let uniform = Uniform::<f64>::new(problem, effort)?;
-        let durations = &problem.course.durations[..=problem.last_phase()];
-        let (measure, resolution) =
-            (durations.iter().fold(Rational::zero(), common_measure), i64::from(effort.steps));
-        let count = |count: i64| Rational::from_integer(count.into());
-        let step =
-            &measure / (count(resolution) * &measure / durations.iter().sum::<Rational>()).ceil();
+        let durations = &problem.product.durations[..=problem.last_phase()];
+        let step = step_length(durations, effort.steps.into());
         let steps: Vec<i64> =
             durations.iter().map(|duration| whole(duration / &step)).collect::<Result<_, _>>()?;
-        let (mut growths, mut slack) = (vec![Growth::new(); uniform.rows.len()], Vec::new());
+        let mut growths = vec![Vec::new(); uniform.rows.len()];
+        let mut bounds = Vec::new();
         for (sum, limit) in problem.limits.iter().enumerate() {
             let drifts = uniform.drifts(problem, sum);
-            let finest = drifts.iter().map(Signed::abs).max().unwrap_or_default()
-                / count(resolution.isqrt().max(12));
-            let unit = Some(drifts.iter().fold(Rational::zero(), common_measure).max(finest))
-                .filter(|unit| !unit.is_zero());
-            let unit = unit.unwrap_or(count(1));
+            let unit = unit_drift(&drifts, effort.steps);
             for (growth, drift) in growths.iter_mut().zip(&drifts) {
-                growth.push([whole((drift / &unit).floor())?, whole((drift / &unit).ceil())?]);
+                growth.push(Cells::around(drift / &unit)?);
             }
-            let cells = &limit.bound / (unit * &step);
-            slack.push([whole(cells.ceil())?, whole(cells.floor())?]);
+            bounds.push(Cells::around(&limit.bound / (unit * &step))?);
         }
 
-        let (mean, total) = (uniform.events(&step), steps.iter().sum::<i64>() as u64);
+        let mean = uniform.events(&step);
+        let total = steps.iter().sum::<i64>() as u64;
         let negligible =
             (total as f64).powi(-3) / 256.0 * 0.5f64.powi(effort.depth.min(200) as i32 / 2);
         let last = poisson::window(&mean, negligible.ln()).1;
         effort.admit(1e3 * last as f64 * uniform.entries() as f64)?;
         let weights = poisson_weights::<f64>(&mean, last as usize, effort)?;
-        let (mut moves, mut dropped, mut terms) = (Vec::new(), 0f64, 0);
+        let mut moves = Vec::new();
+        let mut dropped = 0f64;
+        let mut additions = 0;
         for row in 0..uniform.rows.len() {
             effort.budget.check()?;
-            let (own, lost, count) = moves_from(row, &uniform, &growths, &weights, negligible);
-            (dropped, terms) = (dropped.max(lost), terms.max(count));
-            moves.push(own);
+            let own = Step::from(row, &uniform, &growths, &weights, negligible);
+            dropped = dropped.max(own.dropped);
+            additions = additions.max(own.additions);
+            moves.push(own.moves);
         }
-        let relative = f64::unit(0) * (total + 1) * (2 * terms + 4 * last + 8);
+        // A sweep makes at most as many additions again. The rest is doubled to spare.
+        let roundings = 2 * (additions + PER_EVENT * last + PER_STEP);
+        let relative = f64::unit(0) * (total + 1) * roundings;
+        // What is dropped has been rounded too, by less than a factor of 2, and may have
+        // underflowed.
         let each_step = Upper::of(&(2.0 * dropped))
             + &poisson::from(&mean, last + 1)
-            + &(f64::tiny() * (terms + 1));
+            + &(f64::tiny() * (additions + 1));
         let lost = each_step * total + &uniform.payoff_error;
-        Ok(Grid { problem, uniform, steps, slack, moves, lost, relative })
+        Ok(Grid { problem, uniform, steps, bounds, moves, lost, relative })
     }
 
-    /// For each start, the probability that a run is not lost and passes the test with this `condition` on the lattice.
-    /// `axes` has the sums that the condition names, all rounded alike unless it is a conjunction.
+    /// For each start, encloses the probability that a run is not lost and passes the test with
+    /// this `condition` on the lattice. `axes` has the sums that the condition names, all rounded
+    /// alike unless it is a conjunction.
     pub fn sweep(
         &self,
         condition: &Condition,
-        axes: &[(usize, Rounding)],
+        axes: &[Axis],
         effort: &Effort,
     ) -> Result<Values, Stop> {
-        let moves: Vec<Vec<(usize, Vec<i64>, f64)>> =
-            self.moves.iter().map(|moves| rounded(moves, axes)).collect();
-        let shifts =
-            |axis: usize| moves.iter().flatten().map(move |(_, shift, _)| shift[axis]).chain([0]);
-        let extremes: Vec<_> = (0..axes.len())
-            .map(|axis| (shifts(axis).min().unwrap_or(0), shifts(axis).max().unwrap_or(0)))
-            .collect();
-        let (is_invariant, total) =
-            (self.problem.test == Test::Always, self.steps.iter().sum::<i64>());
-        // The least slack at which each inequality holds.
-        let least: Vec<i64> =
-            axes.iter().map(|(sum, _)| i64::from(self.problem.limits[*sum].strict)).collect();
-        // Slack that cannot be reached needs no cell, and all slack beyond what can still matter shares one.
-        let range = |axis: usize, done: i64| {
-            let ((fall, rise), start) =
-                (extremes[axis], self.slack[axes[axis].0][axes[axis].1 as usize]);
-            let recovery =
-                if is_invariant && condition.is_conjunction() { 0 } else { fall * (total - done) };
-            let clamp = |slack: i64| {
-                slack.clamp(least[axis] - 1 + recovery, least[axis] + rise * (total - done))
-            };
-            clamp(start - rise * done)..=clamp(start - fall * done)
-        };
-        let window = |done: i64| Window((0..axes.len()).map(|axis| range(axis, done)).collect());
-        let sizes: Vec<f64> = (0..=16).map(|part| window(total * part / 16).volume()).collect();
-        let entries = moves.iter().map(Vec::len).sum::<usize>() as f64 / self.steps.len() as f64;
-        effort.admit((sizes.iter().sum::<f64>() / 16.0 + 100.0) * total as f64 * entries / 2.0)?;
-        let bytes = 40.0 * sizes.iter().fold(0f64, |a, b| a.max(*b)) * moves.len() as f64;
-        memory::require(bytes.min(1e18) as usize, "lay out the grid")?;
-
-        let gate = Gate { condition, axes, least: &least };
-        // A disjunction might fail unseen between two steps.
-        let guard = Some(&gate).filter(|_| {
-            is_invariant && !condition.is_conjunction() && axes[0].1 == Rounding::Harsh
-        });
-        let (nodes, sink) = (&self.problem.course.nodes, self.uniform.sink());
-        let mut later = window(total);
-        let ending = |payoff: &f64| {
-            let mut values = vec![*payoff; later.volume() as usize];
-            later.clear_failing(&mut values, &gate);
-            values
-        };
-        let mut values: Vec<Vec<f64>> = self.uniform.payoffs.iter().map(ending).collect();
-        let (mut spare, mut done) = (vec![Vec::new(); values.len()], total);
-        for (phase, steps) in self.steps.iter().enumerate().rev() {
-            let is_current =
-                |row: usize| row == sink || nodes[self.uniform.nodes[row] as usize].phase == phase;
-            for row in (0..sink).filter(|row| is_current(*row) && phase + 1 < self.steps.len()) {
-                let onward = nodes[self.uniform.nodes[row] as usize]
-                    .onward
-                    .and_then(|target| self.uniform.row(target));
-                values[row] = onward.map_or_else(
-                    || vec![0.0; later.volume() as usize],
-                    |next| values[next].clone(),
-                );
-            }
-            for _ in 0..*steps {
-                done -= 1;
-                effort
-                    .budget
-                    .report("sweeping the grid", Some(1.0 - done as f64 / total as f64))?;
-                let now = window(done);
-                let share = 1 + 20_000 / now.volume() as usize;
-                spare
-                    .par_iter_mut()
-                    .enumerate()
-                    .with_min_len(share)
-                    .filter(|(row, _)| is_current(*row))
-                    .for_each(|(row, own)| {
-                        now.gather(own, &moves[row], &later, &values, guard);
-                        if is_invariant {
-                            now.clear_failing(own, &gate);
-                        }
-                    });
-                std::mem::swap(&mut values, &mut spare);
-                later = now;
-            }
-        }
-        let starts = self
-            .problem
-            .course
-            .starts
-            .iter()
-            .map(|start| self.uniform.row(*start).map_or(0.0, |row| values[row][0]));
-        let result =
-            Approx::exact(starts.collect()).after(&self.relative, &(f64::tiny() * (1 << 60)))?;
+        let sweep = Sweep::new(self, condition, axes);
+        sweep.admit(effort)?;
+        let values = sweep.run(effort)?;
+        let value = |start: &Target| self.uniform.row(*start).map_or(0.0, |row| values[row][0]);
+        let result = Approx::exact(self.problem.starts().iter().map(value).collect())
+            .after(&self.relative, &(f64::tiny() * MOST_OPERATIONS))?;
         Ok((0..result.values.len()).map(|start| result.interval(start)).collect())
     }
 }
 
-/// The moves of one step from `row`, the probability of those dropped as negligible, and the number of terms summed.
-fn moves_from(
-    row: usize,
-    uniform: &Uniform<f64>,
-    growths: &[Growth],
-    events: &[f64],
-    negligible: f64,
-) -> (Vec<(usize, Growth, f64)>, f64, u64) {
-    let mut current = BTreeMap::from([((row, growths[row].clone()), 1.0)]);
-    let (mut ends, mut terms) = (BTreeMap::new(), 0);
-    for weight in events {
-        let mut next = BTreeMap::new();
-        for ((row, growth), chance) in current {
-            for (target, share) in &uniform.rows[row] {
-                let hull = growth
-                    .iter()
-                    .zip(&growths[*target])
-                    .map(|(a, b)| [a[0].min(b[0]), a[1].max(b[1])]);
-                *next.entry((*target, hull.collect())).or_insert(0.0) += chance * share;
-            }
-            terms += uniform.rows[row].len() as u64 + 1;
-            *ends.entry((row, growth)).or_insert(0.0) += chance * weight;
-        }
-        current = next;
-    }
-    let (kept, dropped): (Vec<_>, Vec<_>) = ends
-        .into_iter()
-        .map(|((row, growth), chance)| (row, growth, chance))
-        .partition(|end| end.2 >= negligible);
-    (kept, dropped.iter().map(|end| end.2).sum(), terms)
+/// One pass backward through the steps. Slack and growth are counted in cells.
+struct Sweep<'a> {
+    grid: &'a Grid<'a>,
+    gate: Gate<'a>,
+    /// For each row.
+    moves: Vec<Vec<Move<i64>>>,
+    /// For each axis, the least and the greatest of the growths in a step and 0.
+    extremes: Vec<Cells>,
+    total_steps: i64,
+    is_invariant: bool,
 }
 
-/// The moves with one shift for each axis, and those merged that then agree.
-fn rounded(
-    moves: &[(usize, Growth, f64)],
-    axes: &[(usize, Rounding)],
-) -> Vec<(usize, Vec<i64>, f64)> {
-    let mut merged = BTreeMap::new();
-    for (row, growth, chance) in moves {
-        let shift: Vec<i64> =
-            axes.iter().map(|(sum, rounding)| growth[*sum][*rounding as usize]).collect();
-        *merged.entry((*row, shift)).or_insert(0.0) += chance;
+impl<'a> Sweep<'a> {
+    fn new(grid: &'a Grid<'a>, condition: &'a Condition, axes: &'a [Axis]) -> Sweep<'a> {
+        let moves = Vec::from_iter(grid.moves.iter().map(|moves| rounded(moves, axes)));
+        let mut extremes = vec![Cells { low: 0, high: 0 }; axes.len()];
+        for own in moves.iter().flatten() {
+            for (extreme, growth) in extremes.iter_mut().zip(&own.growth) {
+                *extreme = extreme.hull(Cells { low: *growth, high: *growth });
+            }
+        }
+        let least = axes.iter().map(|axis| i64::from(grid.problem.limits[axis.sum].strict));
+        Sweep {
+            grid,
+            gate: Gate { condition, axes, least: least.collect() },
+            moves,
+            extremes,
+            total_steps: grid.steps.iter().sum(),
+            is_invariant: grid.problem.test == Test::Always,
+        }
     }
-    merged.into_iter().map(|((row, shift), chance)| (row, shift, chance)).collect()
+
+    /// The slacks that need a value after `done` steps. Any other either cannot be reached, or has
+    /// the value of the nearest one inside.
+    fn window(&self, done: i64) -> Window {
+        let left = self.total_steps - done;
+        let may_recover = !(self.is_invariant && self.gate.condition.is_conjunction());
+        let range = |(index, axis): (usize, &Axis)| {
+            let Cells { low: fall, high: rise } = self.extremes[index];
+            let needed = self.gate.least[index];
+            // With this slack or less the inequality is broken for good, and with `safe` never.
+            let doomed = needed - 1 + if may_recover { fall * left } else { 0 };
+            let safe = needed + rise * left;
+            let initial = self.grid.bounds[axis.sum].rounded(axis.rounding.opposite());
+            let reached = |growth: i64| (initial - growth * done).clamp(doomed, safe);
+            reached(rise)..=reached(fall)
+        };
+        Window(self.gate.axes.iter().enumerate().map(range).collect())
+    }
+
+    /// Refuses the sweep if a sample of its windows shows that it would pass the limits.
+    fn admit(&self, effort: &Effort) -> Result<(), Stop> {
+        let total = self.total_steps;
+        let sizes: Vec<f64> =
+            (0..=16).map(|part| self.window(total * part / 16).volume()).collect();
+        let entries =
+            self.moves.iter().map(Vec::len).sum::<usize>() as f64 / self.grid.steps.len() as f64;
+        effort.admit((sizes.iter().sum::<f64>() / 16.0 + 100.0) * total as f64 * entries / 2.0)?;
+        let bytes = 40.0 * sizes.iter().copied().fold(0.0, f64::max) * self.moves.len() as f64;
+        memory::require(bytes.min(1e18) as usize, "lay out the grid")
+    }
+
+    /// The values of each row over the first window, which has one cell.
+    fn run(&self, effort: &Effort) -> Result<Vec<Vec<f64>>, Stop> {
+        let Grid { problem, uniform, steps, .. } = self.grid;
+        let mut done = self.total_steps;
+        let last = self.window(done);
+        let at_end = |payoff: &f64| {
+            let mut values = vec![*payoff; last.volume() as usize];
+            last.clear_failing(&mut values, &self.gate);
+            values
+        };
+        let mut values: Vec<Vec<f64>> = uniform.payoffs.iter().map(at_end).collect();
+        let mut spare = vec![Vec::new(); values.len()];
+        for (phase, count) in steps.iter().enumerate().rev() {
+            if phase + 1 < steps.len() {
+                let rejected = vec![0.0; self.window(done).volume() as usize];
+                for row in (0..uniform.sink()).filter(|row| self.is_in(phase, *row)) {
+                    let next = uniform.onward(problem, phase, row);
+                    values[row] = next.map_or(&rejected, |next| &values[next]).clone();
+                }
+            }
+            for _ in 0..*count {
+                done -= 1;
+                let progress = 1.0 - done as f64 / self.total_steps as f64;
+                effort.budget.report("sweeping the grid", Some(progress))?;
+                self.step(phase, done, &values, &mut spare);
+                std::mem::swap(&mut values, &mut spare);
+            }
+        }
+        Ok(values)
+    }
+
+    fn is_in(&self, phase: usize, row: usize) -> bool {
+        self.grid.uniform.phase(self.grid.problem, row).is_none_or(|own| own == phase)
+    }
+
+    /// Sets the `values` of the rows of `phase` after `done` steps, from those one step `later`.
+    fn step(&self, phase: usize, done: i64, later: &[Vec<f64>], values: &mut [Vec<f64>]) {
+        let now = self.window(done);
+        let next = self.window(done + 1);
+        // A disjunction might fail unseen between two steps.
+        let needs_guard = self.is_invariant
+            && !self.gate.condition.is_conjunction()
+            && self.gate.axes[0].rounding == Rounding::Pessimistic;
+        let guard = needs_guard.then_some(&self.gate);
+        let rows_per_task = 1 + 20_000 / now.volume() as usize;
+        let rows = values.par_iter_mut().enumerate().with_min_len(rows_per_task);
+        rows.filter(|(row, _)| self.is_in(phase, *row)).for_each(|(row, own)| {
+            now.gather(own, &self.moves[row], &next, later, guard);
+            if self.is_invariant {
+                now.clear_failing(own, &self.gate);
+            }
+        });
+    }
+}
+
+/// The ways in which one step can go from a row.
+struct Step {
+    moves: Vec<Move<Cells>>,
+    /// The probability of those that were left out as negligible.
+    dropped: f64,
+    /// The additions that it took to find them.
+    additions: u64,
+}
+
+impl Step {
+    /// `events` has the Poisson weights. The growth of a move spans those of the rows that it
+    /// meets.
+    fn from(
+        row: usize,
+        uniform: &Uniform<f64>,
+        growths: &[Vec<Cells>],
+        events: &[f64],
+        negligible: f64,
+    ) -> Step {
+        let mut step = Step { moves: Vec::new(), dropped: 0.0, additions: 0 };
+        let mut current = BTreeMap::from([((row, growths[row].clone()), 1.0)]);
+        let mut ends = BTreeMap::new();
+        for weight in events {
+            let mut next = BTreeMap::new();
+            for ((row, growth), chance) in current {
+                for (target, share) in &uniform.rows[row] {
+                    let hull = growth.iter().zip(&growths[*target]).map(|(a, b)| a.hull(*b));
+                    *next.entry((*target, hull.collect())).or_insert(0.0) += chance * share;
+                }
+                step.additions += uniform.rows[row].len() as u64 + 1;
+                *ends.entry((row, growth)).or_insert(0.0) += chance * weight;
+            }
+            current = next;
+        }
+        for ((target, growth), chance) in ends {
+            if chance >= negligible {
+                step.moves.push(Move { target, growth, chance });
+            } else {
+                step.dropped += chance;
+            }
+        }
+        step
+    }
+}
+
+/// The moves with one growth for each axis, and those merged that then agree.
+fn rounded(moves: &[Move<Cells>], axes: &[Axis]) -> Vec<Move<i64>> {
+    let mut merged = BTreeMap::new();
+    for own in moves {
+        let growth = axes.iter().map(|axis| own.growth[axis.sum].rounded(axis.rounding));
+        *merged.entry((own.target, Vec::from_iter(growth))).or_insert(0.0) += own.chance;
+    }
+    merged.into_iter().map(|((target, growth), chance)| Move { target, growth, chance }).collect()
 }

@@ -1,7 +1,8 @@
-//! Enclosures from a grid. For an invariant of two inequalities, the exact value of each alone cancels most of the error.
+//! Enclosures from a grid. For an invariant of two inequalities, the exact value of each alone
+//! cancels most of the error.
 
-use super::grid::Rounding::{Harsh, Lenient};
-use super::grid::{Grid, Rounding};
+use super::grid::Rounding::{Optimistic, Pessimistic};
+use super::grid::{Axis, Grid, Rounding};
 use super::{Effort, Values, up_to};
 use crate::basics::budget::Stop;
 use crate::engine::enclose::Rung;
@@ -26,29 +27,26 @@ pub fn enclose(problem: &Problem, effort: &Effort) -> Result<Values, Stop> {
             let values = pair(problem, &alone, second, &Effort { steps: TRIAL_STEPS, ..*effort })?;
             Ok::<_, Stop>(effort.worst(|start| values[start].width()))
         };
-        return pair(
-            problem,
-            &alone,
-            if trial(Harsh)? < trial(Lenient)? { Harsh } else { Lenient },
-            effort,
-        );
+        let is_tighter = trial(Pessimistic)? < trial(Optimistic)?;
+        return pair(problem, &alone, if is_tighter { Pessimistic } else { Optimistic }, effort);
     }
     let grid = Grid::new(problem, effort)?;
     let sweep = |rounding| {
-        grid.sweep(
-            &problem.condition,
-            &Vec::from_iter((0..problem.limits.len()).map(|sum| (sum, rounding))),
-            effort,
-        )
+        let axes = Vec::from_iter((0..problem.limits.len()).map(|sum| Axis { sum, rounding }));
+        grid.sweep(&problem.condition, &axes, effort)
     };
-    let (least, most, lost) = (sweep(Harsh)?, sweep(Lenient)?, up_to(grid.lost.float()));
+    let least = sweep(Pessimistic)?;
+    let most = sweep(Optimistic)?;
+    let lost = up_to(grid.lost.float());
     Ok(least.iter().zip(&most).map(|(least, most)| least.hull(&(most + &lost))).collect())
 }
 
-/// Sweeps with the first sum harsh and the other rounded as `second`, and then with both rounded the other way.
+/// Sweeps with the first sum pessimistic and the other rounded as `second`, and then with both
+/// rounded the other way.
 ///
-/// Let `a` and `b` say whether each invariant holds, and `x` and `y` whether it does on the lattice. Then `ab - xy` is
-/// `(a - x) b + x (b - y)`, where `a - x` and `b - y` each have one sign and a known mean, and their factors lie in `[0, 1]`.
+/// Let `a` and `b` say whether each invariant holds, and `x` and `y` whether it does on the
+/// lattice. Then `ab - xy` is `(a - x) b + x (b - y)`, where `a - x` and `b - y` each have one sign
+/// and a known mean, and their factors lie in `[0, 1]`.
 fn pair(
     problem: &Problem,
     alone: &[Values; 2],
@@ -58,12 +56,12 @@ fn pair(
     let grid = Grid::new(problem, effort)?;
     let lost = up_to(grid.lost.float());
     let mut values = vec![Interval::everything(); alone[0].len()];
-    for roundings in [[Harsh, second], [Lenient, if second == Harsh { Lenient } else { Harsh }]] {
-        let mut own =
-            grid.sweep(&problem.condition, &[(1, roundings[1]), (0, roundings[0])], effort)?;
-        for sum in 0..2 {
-            let rough = grid.sweep(&Condition::Holds(sum), &[(sum, roundings[sum])], effort)?;
-            for ((value, exact), rough) in own.iter_mut().zip(&alone[sum]).zip(&rough) {
+    for roundings in [[Pessimistic, second], [Optimistic, second.opposite()]] {
+        let axis = |sum: usize| Axis { sum, rounding: roundings[sum] };
+        let mut own = grid.sweep(&problem.condition, &[axis(1), axis(0)], effort)?;
+        for (sum, alone) in alone.iter().enumerate() {
+            let rough = grid.sweep(&Condition::Holds(sum), &[axis(sum)], effort)?;
+            for ((value, exact), rough) in own.iter_mut().zip(alone).zip(&rough) {
                 *value = &*value + &(&(exact - &lost) - rough).hull(&Interval::of(2, 0));
             }
         }

@@ -1,14 +1,17 @@
-//! Encloses the values of duration problems. The methods and their errors are proved in proofs/durations.md.
+//! Encloses the values of duration problems. The methods and their errors are proved in
+//! proofs/durations.md.
 
-mod bands;
 mod cones;
 mod convolution;
+mod counts;
+mod distribution;
 mod drift;
 mod grid;
 mod horizon;
 mod joint;
 mod levels;
 mod orthants;
+mod sericola;
 mod terms;
 #[cfg(test)]
 mod tests;
@@ -18,15 +21,17 @@ mod window;
 
 use rug::Float;
 
+pub use self::cones::fits_cones;
 pub use self::drift::drift_sign;
+pub use self::grid::{common_measure, step_length};
+pub use self::levels::mean_level;
 use super::enclose::{Arithmetic, Attempt, Rung};
 use super::instructions::InstructionSet;
 use super::interval::Interval;
 use super::scalar::DoubleDouble;
 use crate::basics::budget::{Budget, Stop};
 use crate::basics::limits;
-use crate::front::logic::duration::fan::Layout;
-use crate::front::logic::duration::{Problem, Test};
+use crate::front::logic::duration::{Layout, Problem, Test};
 use crate::front::plan::{Plan, Target};
 
 /// An enclosure for each start.
@@ -35,7 +40,7 @@ pub type Values = Vec<Interval>;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Method {
     /// One sum, with a time bound.
-    Bands,
+    Sericola,
     /// One sum, with none.
     Levels,
     /// One sum, tested at the end, that changes in two phases.
@@ -52,9 +57,9 @@ impl Method {
     pub fn of(problem: &Problem) -> Method {
         match (problem.limits.len(), problem.test) {
             (1, Test::Finally) if problem.last_phase() == 1 => Method::Convolution,
-            _ if Layout::fits(problem) => Method::Cones,
+            _ if fits_cones(problem) => Method::Cones,
             _ if problem.last_phase() > 0 => Method::Grid,
-            (1, _) if problem.horizon().is_some() => Method::Bands,
+            (1, _) if problem.horizon().is_some() => Method::Sericola,
             (1, _) => Method::Levels,
             (_, Test::Finally) => Method::Visits,
             _ => Method::Grid,
@@ -89,16 +94,12 @@ impl Effort<'_> {
             };
         }
         match Method::of(problem) {
-            Method::Bands => in_arithmetic!(bands),
+            Method::Sericola => in_arithmetic!(sericola),
             Method::Levels => levels::enclose(problem, self),
             Method::Cones | Method::Grid if problem.test == Test::NotAlways => {
                 let held = self.enclose(&Problem { test: Test::Always, ..problem.clone() })?;
-                Ok(self
-                    .plan(&problem.course.plan())?
-                    .iter()
-                    .zip(&held)
-                    .map(|(all, held)| all - held)
-                    .collect())
+                let accepted = self.plan(&problem.product.plan())?;
+                Ok(accepted.iter().zip(&held).map(|(all, held)| all - held).collect())
             }
             _ if problem.horizon().is_none() => horizon::enclose(problem, self),
             Method::Convolution => in_arithmetic!(convolution),
@@ -120,8 +121,14 @@ impl Effort<'_> {
         self.bits().max(128) + 96
     }
 
+    /// The logarithm of the Poisson tail that may be cut off.
     fn log_tail(&self) -> f64 {
         -f64::from(self.depth) * std::f64::consts::LN_2
+    }
+
+    /// About the bytes that one number takes.
+    fn bytes<S>(&self) -> usize {
+        size_of::<S>() + self.bits() as usize / 4
     }
 
     /// Whether `gap` is within what may be cut off.
@@ -148,10 +155,14 @@ impl Effort<'_> {
         if wanted.is_empty() {
             wanted.extend((0..plan.starts.len()).find(is_open));
         }
-        let (rung, budget) = (self.rung, self.budget);
-        let attempt =
-            Attempt { plan, wanted: &wanted, rung, instructions: InstructionSet::best(), budget };
-        let bounds = (!wanted.is_empty()).then(|| attempt.enclose()).transpose()?;
+        let attempt = Attempt {
+            plan,
+            wanted: &wanted,
+            rung: self.rung,
+            instructions: InstructionSet::best(),
+            budget: self.budget,
+        };
+        let bounds = if wanted.is_empty() { None } else { Some(attempt.enclose()?) };
         let value = |(start, target): (usize, &Target)| match (target, &bounds) {
             (Target::Node(_), Some(bounds)) => bounds.at(start).with_bits(self.precision()),
             _ => Interval::of(self.precision(), u8::from(*target == Target::Accept)),

@@ -1,7 +1,9 @@
-//! The probability that a sum of vectors with independent exponential lengths is negative in some coordinates.
+//! The probability that a sum of vectors with independent exponential lengths is negative in some
+//! coordinates.
 //!
-//! Sets of coordinates and sets of vectors are bit masks. By Gordan's theorem, either a convex combination of the
-//! vectors is 0, and a race takes one of them away; or they lie in a half-space, and so miss an orthant.
+//! Sets of coordinates and sets of vectors are bit masks. By Gordan's theorem, either a convex
+//! combination of the vectors is 0, and a race takes one of them away; or they lie in a half-space,
+//! and so miss an orthant.
 
 use num_traits::{One, Signed, Zero};
 
@@ -36,7 +38,8 @@ pub fn rule<S: Scalar>(
     set: usize,
     effort: &Effort,
 ) -> Rule<S> {
-    let (present, coordinates) = (members(present), members(set));
+    let present = members(present);
+    let coordinates = members(set);
     if set == 0 {
         return Rule::Certain;
     }
@@ -52,14 +55,15 @@ pub fn rule<S: Scalar>(
     }
     let row = |own: &usize| present.iter().map(|vector| vectors[*vector][*own].clone()).collect();
     match balance(coordinates.iter().map(row).collect(), present.len()) {
-        Ok(weights) => Rule::Race(
+        Gordan::Balanced(weights) => Rule::Race(
             weights
                 .iter()
                 .map(|(column, weight)| (present[*column], fraction(weight, effort)))
                 .collect(),
         ),
-        Err(normal) => {
-            // No outcome breaks all inequalities where the normal is negative and keeps all the others.
+        Gordan::Separated(normal) => {
+            // No outcome breaks all inequalities where the normal is negative and keeps all the
+            // others.
             let negative = coordinates.iter().zip(&normal).filter(|(_, entry)| entry.is_negative());
             let broken: usize = negative.map(|(own, _)| 1 << own).sum();
             let term = |dropped: usize| (set ^ dropped, dropped.count_ones() % 2 == 1);
@@ -68,14 +72,20 @@ pub fn rule<S: Scalar>(
     }
 }
 
-/// Positive weights on some columns that sum to 1 and make each row 0; or else a vector whose product with each column
-/// is positive. This is the first phase of the simplex method, with Bland's rule.
-fn balance(
-    mut rows: Vec<Vec<Rational>>,
-    columns: usize,
-) -> Result<Vec<(usize, Rational)>, Vec<Rational>> {
+/// The two cases of Gordan's theorem, for the columns of a matrix.
+enum Gordan {
+    /// Positive weights on some columns, which sum to 1 and make each row 0.
+    Balanced(Vec<(usize, Rational)>),
+    /// A vector whose product with each column is positive.
+    Separated(Vec<Rational>),
+}
+
+/// Finds the case by the first phase of the simplex method, with Bland's rule.
+fn balance(mut rows: Vec<Vec<Rational>>, columns: usize) -> Gordan {
     rows.push(vec![Rational::one(); columns]);
-    let (height, last) = (rows.len(), columns + rows.len());
+    let height = rows.len();
+    // The tableau has an artificial column for each row, and then the right-hand side.
+    let last = columns + height;
     let bit = |is_set: bool| if is_set { Rational::one() } else { Rational::zero() };
     for (index, row) in rows.iter_mut().enumerate() {
         row.extend((0..height).map(|other| bit(other == index)).chain([bit(index + 1 == height)]));
@@ -97,14 +107,18 @@ fn balance(
             rows[leaving].iter().map(|entry| entry / &rows[leaving][entering]).collect();
         for row in rows.iter_mut().chain([&mut costs]) {
             let factor = row[entering].clone();
-            row.iter_mut().zip(&pivot).for_each(|(entry, own)| *entry -= own * &factor);
+            for (entry, own) in row.iter_mut().zip(&pivot) {
+                *entry -= own * &factor;
+            }
         }
-        (rows[leaving], basis[leaving]) = (pivot, entering);
+        rows[leaving] = pivot;
+        basis[leaving] = entering;
     }
     if !costs[last].is_zero() {
-        return Err(costs[columns..last - 1].iter().map(|cost| cost - Rational::one()).collect());
+        let duals = costs[columns..last - 1].iter().map(|cost| cost - Rational::one());
+        return Gordan::Separated(duals.collect());
     }
     let weights =
         basis.into_iter().zip(rows).map(|(column, mut row)| (column, row.swap_remove(last)));
-    Ok(weights.filter(|(_, weight)| weight.is_positive()).collect())
+    Gordan::Balanced(weights.filter(|(_, weight)| weight.is_positive()).collect())
 }

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use crate::engine::interval::Interval;
-use crate::front::logic::duration::fan::{Cut, Motion, Rule};
+use crate::front::logic::duration::fan::{Cone, Cut, Motion, Rule};
 
 /// The coefficients of one cone by `i` and `j`. Those that are missing are 0.
 #[derive(Default)]
@@ -42,28 +42,22 @@ impl Table {
 pub struct Terms(BTreeMap<usize, Table>);
 
 impl Terms {
-    /// Adds to the term `(i, j)` of a cone, which is `(j, i)` if the cone has its vectors the other way round.
-    pub fn add(
-        &mut self,
-        (cone, is_swapped): (usize, bool),
-        (i, j): (usize, usize),
-        factors: [&Interval; 2],
-    ) {
-        self.0.entry(cone).or_default().add(
-            if is_swapped { (j, i) } else { (i, j) },
-            factors[0],
-            factors[1],
-        );
+    /// Adds `weight * value` to the term `(i, j)` of a cone.
+    pub fn add(&mut self, cone: Cone, i: usize, j: usize, weight: &Interval, value: &Interval) {
+        self.0.entry(cone.index).or_default().add(cone.stored(i, j), weight, value);
     }
 
     pub fn add_multiple(&mut self, weight: &Interval, other: &Terms) {
         for (cone, table) in &other.0 {
             let own = self.0.entry(*cone).or_default();
-            table.entries().for_each(|(at, value)| own.add(at, weight, value));
+            for (at, value) in table.entries() {
+                own.add(at, weight, value);
+            }
         }
     }
 
-    /// The part of one cone in the value at a point. `powers` has `u^k / k!` for each coordinate `u` of the point there.
+    /// The part of one cone in the value at a point. `powers` has `u^k / k!` for each coordinate
+    /// `u` of the point there.
     pub fn value(&self, cone: usize, degree: usize, powers: &[Vec<Interval>; 3]) -> Interval {
         let mut sum = Interval::of(powers[0][0].bits(), 0);
         for ((i, j), value) in self.0.get(&cone).into_iter().flat_map(Table::entries) {
@@ -75,26 +69,18 @@ impl Terms {
         sum
     }
 
-    /// The integral along one drift, within the walls, as terms of `degree`. `rule` gives that drift's rule for a cone.
+    /// The integral along one drift, within the walls, as terms of `degree`. `rule` gives that
+    /// drift's rule for a cone.
     pub fn integral<'a>(self, degree: usize, rule: impl Fn(usize) -> &'a Rule<Interval>) -> Terms {
         let mut result = Terms::default();
         for (cone, mut table) in self.0 {
             let Rule { motion, weights: [a, b, c], spills } = rule(cone);
-            let (gain_i, gain_j) = (
-                usize::from(*motion == Motion::PastFirst),
-                usize::from(*motion == Motion::PastSecond),
-            );
-            let mut spilled = [(); 2].map(|()| Table::default());
+            // The terms that have used up `g`, and those that have used up `h`.
+            let mut spilled = [Table::default(), Table::default()];
             let mut kept = result.0.remove(&cone).unwrap_or_default();
-            // A term passes on to one with `g` or `h` once less, which comes later in this order.
-            let pairs = (0..=degree)
-                .rev()
-                .flat_map(|outer| (0..=degree - outer).rev().map(move |inner| (outer, inner)));
-            for (i, j) in pairs
-                .map(|(outer, inner)| if gain_i == 1 { (inner, outer) } else { (outer, inner) })
-            {
+            for (i, j) in order(degree, *motion) {
                 let Some(value) = table.take((i, j)) else { continue };
-                let (i, j) = (i + gain_i, j + gain_j);
+                let (i, j) = motion.raised(i, j);
                 kept.add((i, j), c, &value);
                 match i.checked_sub(1) {
                     Some(less) => table.add((less, j), a, &value),
@@ -107,13 +93,16 @@ impl Terms {
             }
             result.0.insert(cone, kept);
             for (Table(rows), cuts) in spilled.into_iter().zip(spills) {
-                rows.into_iter().for_each(|values| result.spread(values, cuts));
+                for values in rows {
+                    result.spread(values, cuts);
+                }
             }
         }
         result
     }
 
-    /// Adds terms that have a vector `g` `i + 1` times and the drift once, for each `i`, as far as the `cuts` go.
+    /// Adds terms that have a vector `g` `i + 1` times and the drift once, for each `i`, as far as
+    /// the `cuts` go.
     fn spread(&mut self, mut values: Vec<Interval>, cuts: &[Cut<Interval>]) {
         for Cut { cone, weights: [keep, advance] } in cuts {
             for k in 0..values.len() {
@@ -121,7 +110,9 @@ impl Terms {
                 for (i, value) in
                     values.iter_mut().enumerate().skip(k).filter(|(_, value)| !value.is_zero())
                 {
-                    cone.inspect(|cone| self.add(*cone, (i - k, k), [advance, value]));
+                    if let Some(cone) = cone {
+                        self.add(*cone, i - k, k, advance, value);
+                    }
                     let mut kept = Interval::of(value.bits(), 0);
                     kept.add_product(keep, value);
                     *value = kept;
@@ -129,4 +120,14 @@ impl Terms {
             }
         }
     }
+}
+
+/// The terms up to `degree`, each before those with `g` or `h` once less, to which it passes on.
+fn order(degree: usize, motion: Motion) -> impl Iterator<Item = (usize, usize)> {
+    let term = move |outer, inner| match motion {
+        Motion::PastFirst => (inner, outer),
+        _ => (outer, inner),
+    };
+    let line = move |outer| (0..=degree - outer).rev().map(move |inner| term(outer, inner));
+    (0..=degree).rev().flat_map(line)
 }

@@ -6,7 +6,7 @@ use super::*;
 use crate::basics::graph::{Edge, Graph};
 use crate::basics::number::Rational;
 use crate::engine::scalar::Spiteful;
-use crate::front::logic::duration::{Condition, Course, Limit, Node};
+use crate::front::logic::duration::{Condition, Limit, Node, ProductChain};
 
 const SIZE: u32 = 3;
 
@@ -15,7 +15,7 @@ fn fraction(numerator: i32, denominator: i32) -> Rational {
 }
 
 /// A ring in each phase, with a way out to acceptance if `may_stop`.
-fn course(phases: u32, may_stop: bool, rng: &mut Rng) -> Course {
+fn product(phases: u32, may_stop: bool, rng: &mut Rng) -> ProductChain {
     let (mut graph, mut nodes) = (Graph::default(), Vec::new());
     for (phase, own) in (0..phases).flat_map(|phase| (0..SIZE).map(move |own| (phase, own))) {
         let next = Edge { target: phase * SIZE + (own + 1) % SIZE, rate: rng.u32(..3) };
@@ -28,18 +28,19 @@ fn course(phases: u32, may_stop: bool, rng: &mut Rng) -> Course {
     }
     let (rates, starts) =
         (vec![1.into(), 2.into(), 3.into()].into(), (0..SIZE).map(Target::Node).collect());
-    Course { rates, graph, nodes, durations: vec![fraction(1, 2); phases as usize], starts }
+    ProductChain { rates, graph, nodes, durations: vec![fraction(1, 2); phases as usize], starts }
 }
 
 fn problem(kind: u64, rng: &mut Rng) -> Problem {
-    let course = course(1 + u32::from(kind == 1), kind != 2, rng);
+    let product = product(1 + u32::from(kind == 1), kind != 2, rng);
     let mut sum = |least: i32| {
         let drifts: Vec<Rational> =
-            course.nodes.iter().map(|_| fraction(rng.i32(-2..3), 1)).collect();
+            product.nodes.iter().map(|_| fraction(rng.i32(-2..3), 1)).collect();
         let bound = rng.i32(least..4);
         (drifts, Limit { bound: fraction(bound, 4), strict: bound != 0 && rng.bool() })
     };
-    let clock = (vec![fraction(2, 1); course.len()], Limit { bound: fraction(1, 2), strict: true });
+    let clock =
+        (vec![fraction(2, 1); product.len()], Limit { bound: fraction(1, 2), strict: true });
     let sums = match kind {
         0 => vec![sum(0), sum(0)],
         1 => vec![sum(0)],
@@ -47,7 +48,7 @@ fn problem(kind: u64, rng: &mut Rng) -> Problem {
     };
     let condition = Condition::join(kind != 2, (0..sums.len()).map(Condition::Holds));
     let (drifts, limits) = sums.into_iter().unzip();
-    Problem { course, drifts, limits, condition, test: Test::Always }
+    Problem { product, drifts, limits, condition, test: Test::Always }
 }
 
 #[test]
@@ -96,13 +97,13 @@ fn bounds_hold_when_every_operation_errs_to_one_side() {
         let lengths = [[16, 16], [16, 1 << 30], [1 << 30, 16]]
             [if seed % 2 == 1 { seed as usize % 3 } else { 0 }];
         problem
-            .course
+            .product
             .durations
             .iter_mut()
             .zip(lengths)
             .for_each(|(own, part)| *own = fraction(1, part));
         if seed == 2 {
-            problem.course.durations[0] = fraction(12, 1);
+            problem.product.durations[0] = fraction(12, 1);
         }
         problem.limits.iter_mut().for_each(|limit| limit.bound /= fraction(8, 1));
         problem.test = if seed % 4 == 2 { Test::Always } else { Test::Finally };
@@ -119,7 +120,7 @@ fn bounds_hold_when_every_operation_errs_to_one_side() {
             cases.iter().enumerate().flat_map(|case| [(case, 2), (case, 60)])
         {
             let enclose = match Method::of(problem) {
-                Method::Bands => bands::enclose::<Spiteful>,
+                Method::Sericola => sericola::enclose::<Spiteful>,
                 Method::Convolution => convolution::enclose::<Spiteful>,
                 _ => visits::enclose::<Spiteful>,
             };
@@ -153,19 +154,19 @@ fn overlap(problem: &Problem, [rough, fine]: [(u32, u32, u32); 2], seed: u64) {
 
 /// Adds a phase in which no sum moves, so long that a low goal stops it early.
 fn with_long_ending(mut problem: Problem, rng: &mut Rng) -> Problem {
-    let Problem { course, drifts, .. } = &mut problem;
-    let (first, phase) = (course.len() as u32, course.durations.len());
-    for (node, own) in course.nodes[(first - SIZE) as usize..].iter_mut().zip(first..) {
+    let Problem { product, drifts, .. } = &mut problem;
+    let (first, phase) = (product.len() as u32, product.durations.len());
+    for (node, own) in product.nodes[(first - SIZE) as usize..].iter_mut().zip(first..) {
         node.onward = Some(Target::Node(own));
     }
     for own in 0..SIZE {
         let next = Edge { target: first + (own + 1) % SIZE, rate: rng.u32(..3) };
-        course.graph.push_row([next]);
+        product.graph.push_row([next]);
         let onward = Some(if own == 0 { Target::Accept } else { Target::Reject });
-        course.nodes.push(Node { phase, class: course.nodes.len(), onward });
+        product.nodes.push(Node { phase, class: product.nodes.len(), onward });
         drifts.iter_mut().for_each(|drifts| drifts.push(Rational::default()));
     }
-    course.durations.push(fraction(100, 1));
+    product.durations.push(fraction(100, 1));
     problem
 }
 
@@ -174,7 +175,7 @@ fn rough_payoffs_are_accounted_for() {
     for seed in 0..24 {
         let rng = &mut Rng::with_seed(seed);
         let mut problem = problem(u64::from(seed % 4 == 0), rng);
-        problem.course.durations.fill(fraction(1, 16));
+        problem.product.durations.fill(fraction(1, 16));
         problem.test = if seed % 4 < 2 { Test::Finally } else { Test::Always };
         let problem = if seed % 4 == 3 {
             problem.single(0, problem.limits[0].clone(), problem.test)
@@ -200,7 +201,7 @@ fn levels_and_horizons_that_are_left_out_are_accounted_for() {
     for seed in 0..18 {
         let rng = &mut Rng::with_seed(seed);
         let mut problem = Problem { test: Test::Finally, ..problem(0, rng) };
-        let Course { graph, nodes, durations, .. } = &mut problem.course;
+        let ProductChain { graph, nodes, durations, .. } = &mut problem.product;
         (*graph, *durations) = Default::default();
         for (node, own) in nodes.iter_mut().zip(0..) {
             let stop = (seed % 3 != 0).then_some(Edge { target: Target::Accept.pack(), rate: 0 });

@@ -2,27 +2,28 @@
 
 use std::ops::RangeInclusive;
 
-use super::grid::Rounding;
+use super::grid::{Axis, Move};
 use crate::front::logic::duration::Condition;
 
 /// A condition on the slacks of a cell.
 pub struct Gate<'a> {
     pub condition: &'a Condition,
-    /// The sum on each axis.
-    pub axes: &'a [(usize, Rounding)],
+    pub axes: &'a [Axis],
     /// The least slack on each axis at which its inequality holds.
-    pub least: &'a [i64],
+    pub least: Vec<i64>,
 }
 
 impl Gate<'_> {
-    /// How many cells fail at the start of a line whose first cell has these slacks. The rest pass, having more slack.
+    /// How many cells fail at the start of a line whose first cell has these slacks. The rest pass,
+    /// having more slack.
     fn failing(&self, slack: impl Fn(usize) -> i64, length: usize) -> usize {
         let last = self.axes.len() - 1;
         let holds = |on_last: bool| {
             let on_axis =
                 |axis: usize| if axis == last { on_last } else { slack(axis) >= self.least[axis] };
-            self.condition
-                .holds(&|sum| self.axes.iter().position(|axis| axis.0 == sum).is_some_and(on_axis))
+            self.condition.holds(&|sum| {
+                self.axes.iter().position(|axis| axis.sum == sum).is_some_and(on_axis)
+            })
         };
         match (holds(false), holds(true)) {
             (true, _) => 0,
@@ -32,7 +33,8 @@ impl Gate<'_> {
     }
 }
 
-/// A box of slacks, stored in lines along its last axis. A slack outside it stands for the nearest one inside.
+/// A box of slacks, stored in lines along its last axis. A slack outside it stands for the nearest
+/// one inside.
 pub struct Window(pub Vec<RangeInclusive<i64>>);
 
 fn length(range: &RangeInclusive<i64>) -> usize {
@@ -46,12 +48,13 @@ impl Window {
 
     /// Visits each line of `values` with the slacks at its first cell.
     fn lines(&self, values: &mut [f64], mut visit: impl FnMut(&mut [f64], &[i64])) {
-        let (last, mut slack) = (self.0.len() - 1, vec![0; self.0.len()]);
+        let last = self.0.len() - 1;
+        let mut slack = vec![0; self.0.len()];
         for (mut index, line) in values.chunks_mut(length(&self.0[last])).enumerate() {
             slack[last] = *self.0[last].start();
             for (slack, range) in slack[..last].iter_mut().zip(&self.0).rev() {
-                (*slack, index) =
-                    (range.start() + (index % length(range)) as i64, index / length(range));
+                *slack = range.start() + (index % length(range)) as i64;
+                index /= length(range);
             }
             visit(line, &slack);
         }
@@ -69,7 +72,7 @@ impl Window {
     pub fn gather(
         &self,
         own: &mut Vec<f64>,
-        moves: &[(usize, Vec<i64>, f64)],
+        moves: &[Move<i64>],
         later: &Window,
         values: &[Vec<f64>],
         guard: Option<&Gate>,
@@ -79,26 +82,42 @@ impl Window {
         own.resize(self.volume() as usize, 0.0);
         self.lines(own, |line, slack| {
             line.fill(0.0);
-            for (row, shift, chance) in moves {
-                let index = later.0[..last].iter().enumerate().fold(0, |index, (axis, range)| {
-                    index * length(range)
-                        + ((slack[axis] - shift[axis]).clamp(*range.start(), *range.end())
-                            - range.start()) as usize
-                });
+            for Move { target, growth, chance } in moves {
+                let index = later.line_index(|axis| slack[axis] - growth[axis]);
+                let source = &values[*target][index * width..][..width];
                 let skipped = guard.map_or(0, |gate| {
-                    gate.failing(|axis| slack[axis] - shift[axis].max(0), line.len())
+                    gate.failing(|axis| slack[axis] - growth[axis].max(0), line.len())
                 });
-                let (line, source) =
-                    (&mut line[skipped..], &values[*row][index * width..][..width]);
-                let first = slack[last] + skipped as i64 - shift[last] - later.0[last].start();
-                let (before, rest) =
-                    line.split_at_mut((-first).clamp(0, line.len() as i64) as usize);
-                let inner = &source[first.clamp(0, width as i64) as usize..];
-                let (within, after) = rest.split_at_mut(inner.len().min(rest.len()));
-                before.iter_mut().for_each(|value| *value += chance * source[0]);
-                within.iter_mut().zip(inner).for_each(|(value, next)| *value += chance * next);
-                after.iter_mut().for_each(|value| *value += chance * source[width - 1]);
+                let first = slack[last] + skipped as i64 - growth[last] - later.0[last].start();
+                add_shifted(&mut line[skipped..], *chance, source, first);
             }
         });
+    }
+
+    /// The line that stands for these slacks on all axes but the last.
+    fn line_index(&self, slack: impl Fn(usize) -> i64) -> usize {
+        let mut index = 0;
+        for (axis, range) in self.0[..self.0.len() - 1].iter().enumerate() {
+            let nearest = slack(axis).clamp(*range.start(), *range.end());
+            index = index * length(range) + (nearest - range.start()) as usize;
+        }
+        index
+    }
+}
+
+/// Adds `chance * source[first + k]` to each `line[k]`. Beyond its ends, `source` is constant.
+#[inline]
+fn add_shifted(line: &mut [f64], chance: f64, source: &[f64], first: i64) {
+    let (before, rest) = line.split_at_mut((-first).clamp(0, line.len() as i64) as usize);
+    let inner = &source[first.clamp(0, source.len() as i64) as usize..];
+    let (within, after) = rest.split_at_mut(inner.len().min(rest.len()));
+    for value in before {
+        *value += chance * source[0];
+    }
+    for (value, next) in within.iter_mut().zip(inner) {
+        *value += chance * next;
+    }
+    for value in after {
+        *value += chance * source[source.len() - 1];
     }
 }

@@ -135,7 +135,7 @@ pub enum Progress {
 }
 
 /// What the monitor reads.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Event {
     /// Time 0.
     Start,
@@ -143,6 +143,17 @@ pub enum Event {
     Jump { phase: usize, action: Option<u32> },
     /// The instant at which `phase` ends.
     Boundary { phase: usize },
+}
+
+impl Event {
+    /// The phase that the run is in after the event, unless the clock is reset.
+    pub fn next_phase(self) -> usize {
+        match self {
+            Event::Start => 0,
+            Event::Jump { phase, .. } => phase,
+            Event::Boundary { phase } => phase + 1,
+        }
+    }
 }
 
 pub enum Outcome {

@@ -1,22 +1,25 @@
 //! The plan: the one problem that every logic is turned into, and that every engine solves.
 //!
-//! A run starts at a [`Target`] of the first phase, with the clock at 0, and moves as a Markov chain along the edges
-//! of that phase. When the phase's duration is over it moves on by [`Phase::onward`]. The value of a start is the
-//! expectation of what the run collects:
+//! A run starts at a [`Target`] of the first phase, with the clock at 0, and moves as a Markov
+//! chain along the edges of that phase. When the phase's duration is over it moves on by
+//! [`Phase::onward`]. The value of a start is the expectation of what the run collects:
 //!
 //! - [`Phase::earning`] for each unit of time, and [`Phase::payoff`] at the end of a phase;
 //! - 1 on reaching [`Target::Accept`] and 0 on reaching [`Target::Reject`], which end the run;
 //! - the value of a [`Target::Port`] on reaching it.
 //!
-//! So with `A` the sub-generator of a phase and `b` its earnings plus its rates of exit times the exits' values,
-//! a timed phase turns the values `v` at its end into `exp(At) v + integral of exp(As) b over [0, t]` at its start,
-//! and the unbounded phase has the values `x` with `Ax + b = 0`.
+//! So with `A` the sub-generator of a phase and `b` its earnings plus its rates of exit times the
+//! exits' values, a timed phase turns the values `v` at its end into
+//! `exp(At) v + integral of exp(As) b over [0, t]` at its start, and the unbounded phase has the
+//! values `x` with `Ax + b = 0`.
 //!
 //! Every plan keeps these invariants, on which the engines rely:
 //!
 //! - rates and durations are positive, and earnings and payoffs are not negative;
-//! - only the last phase may be unbounded, and if it is timed, its `onward` holds no [`Target::Node`];
-//! - every run ends with probability 1, so the unbounded phase is transient, and so are the restarts;
+//! - only the last phase may be unbounded, and if it is timed, its `onward` holds no
+//!   [`Target::Node`];
+//! - every run ends with probability 1, so the unbounded phase is transient, and so are the
+//!   restarts;
 //! - every node has a positive value.
 
 mod reduce;
@@ -43,9 +46,11 @@ pub struct Plan {
 pub struct Phase {
     /// `None` for a phase that never ends.
     pub duration: Option<Real>,
-    /// The target of each edge is a packed [`Target`], whose nodes are this phase's. A loop has no effect.
+    /// The target of each edge is a packed [`Target`], whose nodes are this phase's. A loop has no
+    /// effect.
     pub graph: Arc<Graph>,
-    /// Where each node goes when the duration is over; nodes are the next phase's. Empty if the phase never ends.
+    /// Where each node goes when the duration is over; nodes are the next phase's. Empty if the
+    /// phase never ends.
     pub onward: Vec<Target>,
     pub earning: Option<Weights>,
     pub payoff: Option<Weights>,
@@ -55,7 +60,8 @@ pub struct Phase {
 #[derive(Clone, Debug, PartialEq)]
 pub enum Ports {
     None,
-    /// Port `k` resets the clock: the run goes on from this node of the first phase. Such a plan has no earnings or payoffs.
+    /// Port `k` resets the clock: the run goes on from this node of the first phase. Such a plan
+    /// has no earnings or payoffs.
     Restarts(Vec<u32>),
     /// Port `k` ends the run, and is worth the long-run average of this BSCC.
     Averages(Vec<Bscc>),
@@ -67,8 +73,6 @@ pub struct Bscc {
     pub graph: Arc<Graph>,
     pub earning: Weights,
 }
-
-pub type Recurrent = Bscc;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Target {
@@ -82,6 +86,11 @@ impl Target {
     const FIRST_PORT: u32 = 1 << 31;
     const REJECT: u32 = u32::MAX - 1;
     const ACCEPT: u32 = u32::MAX;
+
+    /// The end of a run with this verdict.
+    pub fn verdict(accepts: bool) -> Target {
+        if accepts { Target::Accept } else { Target::Reject }
+    }
 
     /// The form kept in an edge. A node is its own number, and all else lies beyond every node.
     #[inline]
@@ -102,6 +111,13 @@ impl Target {
             Target::ACCEPT => Target::Accept,
             _ => Target::Port(packed - Target::FIRST_PORT),
         }
+    }
+}
+
+impl Phase {
+    /// A phase in which nothing is earned or paid.
+    pub fn plain(duration: Option<Real>, graph: Graph, onward: Vec<Target>) -> Phase {
+        Phase { duration, graph: Arc::new(graph), onward, earning: None, payoff: None }
     }
 }
 

@@ -1,10 +1,11 @@
-//! The probability of a path formula with duration constraints: a signed sum of plans, and of problems with one sum.
+//! The probability of a path formula with duration constraints: a signed sum of plans, and of
+//! problems with one sum.
 
-mod bands;
 mod cones;
 mod convolution;
 mod lattice;
 mod problem;
+mod sericola;
 mod stage;
 
 use std::cell::RefCell;
@@ -21,12 +22,11 @@ use super::value::{Arithmetic, Value};
 use crate::basics::budget::Stop;
 use crate::basics::graph::Graph;
 use crate::basics::number::{Real, Weights};
-use crate::front::logic::duration::{self, Durations, Piece};
+use crate::front::logic::duration::{self, Durations, Piece, Sum};
 use crate::front::logic::path::Shape;
-use crate::front::logic::reward::split_signs;
+use crate::front::logic::reward::{averages, split_signs};
 use crate::front::logic::truth::Truth;
-use crate::front::plan::{Bscc, Plan, Ports, Scale, Target};
-pub use problem::has_bands;
+use crate::front::plan::{Scale, Target};
 
 /// The probability of an event from each start, and whether it is positive, where the graph tells.
 pub struct Event {
@@ -35,7 +35,8 @@ pub struct Event {
 }
 
 impl Evaluator<'_> {
-    /// The event and its negation, each together with the condition if there is one. The arguments must be settled.
+    /// The event and its negation, each together with the condition if there is one. The arguments
+    /// must be settled.
     pub fn events(
         &mut self,
         formula: &Durations,
@@ -45,26 +46,39 @@ impl Evaluator<'_> {
         let truth = Vec::from_iter(
             arguments.iter().map(|each| each.iter().map(|truth| *truth == Truth::TRUE).collect()),
         );
-        let mut event = |shape: Shape, is_needed: bool| {
-            let shape = Shape::All([shape].into_iter().chain(formula.given.clone()).collect());
-            let (site, shared) = (self.problem.site(starts), RefCell::new((&mut *self, None)));
-            let sum =
-                duration::probability(site, formula, &shape, &truth, &|rates, graph, drifts| {
-                    let (evaluator, rejection) = &mut *shared.borrow_mut();
-                    evaluator
-                        .drift_sign(rates, graph, drifts)
-                        .map_err(|reason| Stop::unable(rejection.insert(reason)))
-                });
-            let sum = shared.into_inner().1.map_or_else(|| Ok(sum?), Err)?;
-            let values = self.sum(if is_needed { sum.pieces } else { Vec::new() }, starts.len())?;
-            Checked::Ok(Event { values, is_positive: sum.is_positive })
-        };
-        Ok([
-            event(formula.path.shape.clone(), true)?,
-            event(formula.path.shape.clone().negated(), formula.given.is_some())?,
-        ])
+        let hit = self.split(formula, formula.path.shape.clone(), starts, &truth)?;
+        let hit =
+            Event { values: self.sum(hit.pieces, starts.len())?, is_positive: hit.is_positive };
+        let miss = self.split(formula, formula.path.shape.clone().negated(), starts, &truth)?;
+        // With no condition, the negation only serves to tell whether the value is 1.
+        let pieces = if formula.given.is_some() { miss.pieces } else { Vec::new() };
+        Ok([hit, Event { values: self.sum(pieces, starts.len())?, is_positive: miss.is_positive }])
     }
 
+    /// The front end's pieces for `event` together with the formula's condition.
+    fn split(
+        &mut self,
+        formula: &Durations,
+        event: Shape,
+        starts: &[u32],
+        truth: &[Vec<bool>],
+    ) -> Checked<Sum> {
+        let event = Shape::All([event].into_iter().chain(formula.given.clone()).collect());
+        let site = self.problem.site(starts);
+        let evaluator = RefCell::new(self);
+        // The front end only knows `Stop`, so the reason for a rejection is kept aside.
+        let rejection = RefCell::new(None);
+        let sum = duration::probability(site, formula, &event, truth, &|rates, graph, drifts| {
+            let sign = evaluator.borrow_mut().drift_sign(rates, graph, drifts);
+            sign.map_err(|reason| Stop::unable(rejection.borrow_mut().insert(reason)))
+        });
+        match rejection.into_inner() {
+            Some(rejection) => Err(rejection),
+            None => Ok(sum?),
+        }
+    }
+
+    /// The sign of the long-run average of `drifts` on a BSCC, as that of gains less losses.
     fn drift_sign(
         &mut self,
         rates: &Arc<Vec<Real>>,
@@ -72,26 +86,20 @@ impl Evaluator<'_> {
         drifts: Weights,
     ) -> Checked<Ordering> {
         let unsettled = || Rule::Claim.broken("the evidence does not settle the sign of a drift");
-        let ((gain, loss), graph) = (split_signs(drifts)?, Arc::new(graph));
-        let classes = [gain, loss.ok_or_else(unsettled)?]
-            .map(|earning| Bscc { graph: graph.clone(), earning });
-        let (ports, starts) =
-            (Ports::Averages(classes.into()), vec![Target::Port(0), Target::Port(1)]);
-        let means = self.starts(
-            Plan { rates: rates.clone(), phases: Vec::new(), ports, starts },
-            Scale::Reward,
-        )?;
+        let (gain, loss) = split_signs(drifts)?;
+        let plan = averages(rates, graph, [gain, loss.ok_or_else(unsettled)?]);
+        let means = self.starts(plan, Scale::Reward)?;
         self.sign(self.arithmetic.minus(&means[0], &means[1]))?.ok_or_else(unsettled)
     }
 
     fn sum(&mut self, pieces: Vec<(bool, Piece)>, starts: usize) -> Checked<Vec<Value>> {
-        let (mut totals, arithmetic) = (vec![Value::ZERO; starts], self.arithmetic);
+        let mut totals = vec![Value::ZERO; starts];
         for (is_added, piece) in pieces {
             for (total, value) in totals.iter_mut().zip(self.piece(piece)?) {
                 *total = if is_added {
-                    arithmetic.plus(total, &value)
+                    self.arithmetic.plus(total, &value)
                 } else {
-                    arithmetic.minus(total, &value)
+                    self.arithmetic.minus(total, &value)
                 };
             }
         }
@@ -110,7 +118,7 @@ impl Evaluator<'_> {
             }
             Piece::Problem(problem) => problem,
         };
-        let starts = &problem.course.starts;
+        let starts = problem.starts();
         let bounds = match self.oracle.resolves(&problem)? {
             Some(Resolution::Parts) if let Some(parts) = problem.parts() => {
                 return self.sum(parts, starts.len());
@@ -134,22 +142,15 @@ impl Event {
         if has(Some(true)) { Some(true) } else { (!has(None)).then_some(false) }
     }
 
-    /// With `below_one` if the value is known to be.
+    /// The probability under `mix`, kept within `[0, 1]`, and off each end that the graph excludes.
     fn value(&self, arithmetic: Arithmetic, mix: Mix, below_one: bool) -> Value {
         let side = |is_strict: bool, side| if is_strict { side } else { Ordering::Equal };
         match (self.is_positive(mix), arithmetic.mean(mix, |start| self.values[start].clone())) {
             (Some(false), _) => Value::ZERO,
             (is_positive, Value::Within(range, term)) => {
-                let low = range
-                    .low
-                    .max(End::At(0.into(), side(is_positive.is_some(), Ordering::Greater)));
-                Value::Within(
-                    Range {
-                        low,
-                        high: range.high.min(End::At(1.into(), side(below_one, Ordering::Less))),
-                    },
-                    term,
-                )
+                let zero = End::At(0.into(), side(is_positive.is_some(), Ordering::Greater));
+                let one = End::At(1.into(), side(below_one, Ordering::Less));
+                Value::Within(Range { low: range.low.max(zero), high: range.high.min(one) }, term)
             }
             (_, value) => value,
         }

@@ -8,20 +8,24 @@ use crate::basics::budget::Budget;
 use crate::front::logic::duration::Problem;
 use crate::front::plan::Target;
 use crate::verifier::enclose::poisson::Poisson;
-use crate::verifier::enclose::replay::{ONE_WORD, mean_steps};
+use crate::verifier::enclose::replay::mean_steps;
+use crate::verifier::enclose::word::ONE_WORD;
 use crate::verifier::number::{
-    admitted, all_below, fraction, power_of_two, real, reserve, whole_part,
+    CONVERSION, admitted, all_below, fraction, power_of_two, real, reserve, whole_part,
 };
 use crate::verifier::rule::{Checked, Rule};
+
+const MOST_EVENTS: u64 = 1 << 24;
 
 /// For each row, other rows with their chances.
 pub type Moves = Vec<Vec<(usize, Natural)>>;
 
-/// Its rows are the nodes of the phase, then the accepted runs, then the rejected ones. Its unit is `2^-digits`.
+/// Its rows are the nodes of the phase, then the accepted runs, then the rejected ones. Its unit is
+/// `2^-digits`.
 pub struct Stage<'a> {
     problem: &'a Problem,
     nodes: Vec<u32>,
-    /// Where one event leads. A row is short by at most 2 units for each move.
+    /// Where one event leads. A row is short by at most [`CONVERSION`] for each move.
     pub moves: Moves,
     /// How much the sum grows in each row, in the whole time.
     pub growths: Vec<Rational>,
@@ -32,44 +36,50 @@ pub struct Stage<'a> {
 }
 
 impl<'a> Stage<'a> {
+    /// The stage for so much `time` in one `phase`, in which only `sum` is followed.
     pub fn new(
-        (problem, sum): (&'a Problem, usize),
-        (phase, time): (usize, &Rational),
+        problem: &'a Problem,
+        sum: usize,
+        phase: usize,
+        time: &Rational,
         digits: u64,
         budget: &'a Budget,
     ) -> Checked<Stage<'a>> {
-        const MOST_EVENTS: u64 = 1 << 24;
-        let (course, unit) = (&problem.course, power_of_two(admitted(digits)? as i64));
-        let mean = u64::saturating_from(&mean_steps(&course.rates, &course.graph, &real(time))?);
+        let product = &problem.product;
+        let unit = power_of_two(admitted(digits)? as i64);
+        let mean = u64::saturating_from(&mean_steps(&product.rates, &product.graph, &real(time))?);
         Rule::Bands.require(
             digits >= ONE_WORD && mean <= MOST_EVENTS,
             || "it has too few digits or too many events",
         )?;
-        reserve(course.len() + course.graph.edges().len(), digits)?;
-        let nodes = Vec::from_iter(
-            (0..course.len() as u32).filter(|node| course.nodes[*node as usize].phase == phase),
-        );
+        reserve(product.len() + product.graph.edges().len(), digits)?;
+        let nodes = (0..product.len() as u32).filter(|node| product.node(*node).phase == phase);
+        let nodes = Vec::from_iter(nodes);
         let growths = nodes.iter().map(|node| fraction(problem.drift(sum, *node)) * time);
         let growths = growths.chain([0.into(), 0.into()]).collect();
         let poisson = Poisson::new(mean, digits, budget)?;
         let mut stage =
             Stage { problem, nodes, moves: Moves::new(), growths, poisson, digits, budget };
-        let chances = all_below(&course.rates, &(unit * time / Rational::from(mean)))?;
-        for row in 0..stage.growths.len() {
-            let edges = stage.nodes.get(row).map_or(&[][..], |node| course.graph.row(*node)).iter();
-            let moves = edges.map(|edge| {
-                (stage.row(Target::unpack(edge.target)), chances[edge.rate as usize].clone())
-            });
-            let mut moves = Vec::from_iter(moves);
-            let leaves: Natural = moves.iter().map(|(_, chance)| chance + Natural::from(2u8)).sum();
-            let stays = stage
-                .one()
-                .checked_sub(leaves)
-                .ok_or_else(|| Rule::Bands.broken("it has too few digits"))?;
-            moves.push((row, stays));
-            stage.moves.push(moves);
-        }
+        let chances = all_below(&product.rates, &(unit * time / Rational::from(mean)))?;
+        let moves = (0..stage.growths.len()).map(|row| stage.moves_from(row, &chances));
+        stage.moves = moves.collect::<Checked<_>>()?;
         Ok(stage)
+    }
+
+    /// Lower bounds on a row of the matrix, from lower bounds on the `chances` of each rate.
+    fn moves_from(&self, row: usize, chances: &[Natural]) -> Checked<Vec<(usize, Natural)>> {
+        let mut moves = Vec::new();
+        let mut leaves = Natural::default();
+        if let Some(node) = self.nodes.get(row) {
+            for edge in self.problem.product.graph.row(*node) {
+                let chance = &chances[edge.rate as usize];
+                moves.push((self.row(Target::unpack(edge.target)), chance.clone()));
+                leaves += chance + Natural::from(CONVERSION);
+            }
+        }
+        let stays = self.one().checked_sub(leaves);
+        moves.push((row, stays.ok_or_else(|| Rule::Bands.broken("it has too few digits"))?));
+        Ok(moves)
     }
 
     pub fn one(&self) -> Natural {
@@ -81,7 +91,7 @@ impl<'a> Stage<'a> {
         whole_part(number << self.digits).min(self.one())
     }
 
-    pub fn row(&self, target: Target) -> usize {
+    fn row(&self, target: Target) -> usize {
         match target {
             Target::Node(node) => self.nodes.partition_point(|other| *other < node),
             end => self.nodes.len() + usize::from(end != Target::Accept),
@@ -89,13 +99,24 @@ impl<'a> Stage<'a> {
     }
 
     pub fn starts(&self) -> Vec<usize> {
-        self.problem.course.starts.iter().map(|start| self.row(*start)).collect()
+        self.problem.starts().iter().map(|start| self.row(*start)).collect()
     }
 
-    /// Where each row goes when the phase is over.
-    pub fn onward(&self) -> Vec<Target> {
-        let onward =
-            |node: &u32| self.problem.course.nodes[*node as usize].onward.unwrap_or(Target::Reject);
-        self.nodes.iter().map(onward).chain([Target::Accept, Target::Reject]).collect()
+    /// Where each node goes when the phase is over.
+    pub fn onward_of_nodes(&self) -> Vec<Target> {
+        let onward = |node: &u32| self.problem.product.node(*node).onward.unwrap_or(Target::Reject);
+        self.nodes.iter().map(onward).collect()
+    }
+
+    /// For each row, the row of the `next` phase that it goes to.
+    pub fn onward(&self, next: &Stage) -> Vec<usize> {
+        let targets = self.onward_of_nodes().into_iter().chain([Target::Accept, Target::Reject]);
+        targets.map(|target| next.row(target)).collect()
+    }
+
+    /// The units of Poisson mass that the numbers below `events` lack.
+    pub fn missing_mass(&self, events: u64) -> Natural {
+        let counted = (self.poisson.first..events).map(|n| self.poisson.weight(n));
+        self.one() - counted.sum::<Natural>()
     }
 }

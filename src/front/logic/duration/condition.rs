@@ -1,4 +1,5 @@
-//! Boolean combinations of inequalities, with no negation, so that they hold on more paths as the inequalities do.
+//! Boolean combinations of inequalities, with no negation, so that they hold on more paths as the
+//! inequalities do.
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Condition {
@@ -11,6 +12,14 @@ pub enum Condition {
 impl Condition {
     pub fn constant(value: bool) -> Condition {
         Condition::join(value, [])
+    }
+
+    pub fn all(parts: impl IntoIterator<Item = Condition>) -> Condition {
+        Condition::join(true, parts)
+    }
+
+    pub fn any(parts: impl IntoIterator<Item = Condition>) -> Condition {
+        Condition::join(false, parts)
     }
 
     /// The conjunction if `all`, else the disjunction; flat, and with constants folded.
@@ -66,18 +75,32 @@ impl Condition {
         }
     }
 
-    /// Replaces each inequality. With `dual`, "all" and "any" change places, so that negated inequalities give the negation.
-    pub fn substituted(
-        &self,
-        dual: bool,
-        inequality: &mut dyn FnMut(usize) -> Condition,
-    ) -> Condition {
+    /// The inequalities that the condition names, perhaps more than once.
+    pub fn inequalities(&self) -> Vec<usize> {
         match self {
-            Condition::Holds(index) => inequality(*index),
-            Condition::All(parts) | Condition::Any(parts) => Condition::join(
-                matches!(self, Condition::All(_)) != dual,
-                parts.iter().map(|part| part.substituted(dual, inequality)),
-            ),
+            Condition::Holds(index) => vec![*index],
+            Condition::All(parts) | Condition::Any(parts) => {
+                parts.iter().flat_map(Condition::inequalities).collect()
+            }
+        }
+    }
+
+    /// Replaces each inequality.
+    pub fn substituted(&self, replace: &mut dyn FnMut(usize) -> Condition) -> Condition {
+        match self {
+            Condition::Holds(index) => replace(*index),
+            Condition::All(parts) => Condition::all(parts.iter().map(|p| p.substituted(replace))),
+            Condition::Any(parts) => Condition::any(parts.iter().map(|p| p.substituted(replace))),
+        }
+    }
+
+    /// The negation, by De Morgan's laws. `opposite` gives the index of an inequality's negation.
+    pub fn negated(&self, opposite: &impl Fn(usize) -> usize) -> Condition {
+        let negated = |part: &Condition| part.negated(opposite);
+        match self {
+            Condition::Holds(index) => Condition::Holds(opposite(*index)),
+            Condition::All(parts) => Condition::any(parts.iter().map(negated)),
+            Condition::Any(parts) => Condition::all(parts.iter().map(negated)),
         }
     }
 }

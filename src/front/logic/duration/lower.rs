@@ -1,24 +1,21 @@
-//! From the tree of a path formula with durations to ordinary atoms and linear inequalities.
+//! From the tree of a path formula with durations to ordinary untils, each with its constraint.
 
-use std::sync::Arc;
+use std::cmp::Ordering;
 
 use num_traits::{Signed, Zero};
 
-use super::{Condition, Constraint, Durations, Inequality, Limit, Quantity};
+use super::{Condition, Constraint, Durations, Inequality, Quantity};
 use crate::basics::error::{Error, Result};
 use crate::basics::number::{Rational, Real};
 use crate::basics::source::Span;
 use crate::front::logic::lower_path::is_temporal;
 use crate::front::logic::path::{Path, Shape, Window};
 use crate::front::logic::{Formula, Lowering};
-use crate::front::model::Rewards;
-use crate::front::model::expr::{Operator, Relation};
-use crate::front::syntax::ast::{Expr, Kind, Modality, Range, TemporalOperator};
+use crate::front::model::expr::Operator;
+use crate::front::syntax::ast::{Expr, Kind, Modality};
 
 /// Splitting a formula by the outcomes of `k` constraints takes `2^(2^k)` products.
 const MOST_CONSTRAINTS: usize = 3;
-/// Each `<=>` doubles what stands under it.
-const MOST_INEQUALITIES: usize = 256;
 
 /// Whether a duration or a reward bound stands in `expr`, outside any nested `P`, `S` or `R`.
 pub fn has_duration(expr: &Expr) -> bool {
@@ -39,13 +36,12 @@ impl Lowering<'_> {
         given: Option<&Expr>,
     ) -> Result<Durations> {
         let span = event.span.to(&given.unwrap_or(event).span);
-        let (constraints, inequalities, nonnegative) = Default::default();
         let result = Durations {
             path: Path::empty(&span),
             given: None,
-            constraints,
-            inequalities,
-            nonnegative,
+            constraints: Vec::new(),
+            inequalities: Vec::new(),
+            nonnegative: Vec::new(),
         };
         let mut reader = Reader { lowering: self, result };
         reader.result.path.shape = reader.shape(event)?;
@@ -66,48 +62,26 @@ impl Lowering<'_> {
     }
 }
 
-/// `constant` plus the sum of `terms`.
-#[derive(Clone, Default)]
-struct Linear {
-    terms: Vec<(Rational, Quantity)>,
-    constant: Rational,
+pub(super) struct Reader<'a> {
+    pub lowering: &'a Lowering<'a>,
+    pub result: Durations,
 }
 
-impl Linear {
-    fn of(quantity: Quantity) -> Linear {
-        Linear {
-            terms: vec![(Rational::from_integer(1.into()), quantity)],
-            constant: Rational::zero(),
-        }
-    }
-
-    fn plus(mut self, other: Linear) -> Linear {
-        self.terms.extend(other.terms);
-        Linear { terms: self.terms, constant: self.constant + other.constant }
-    }
-
-    fn times(self, factor: &Rational) -> Linear {
-        let terms = self.terms.into_iter().map(|(own, quantity)| (own * factor, quantity));
-        Linear {
-            terms: terms.filter(|(own, _)| !own.is_zero()).collect(),
-            constant: self.constant * factor,
-        }
-    }
-
-    fn negated(self) -> Linear {
-        self.times(&Rational::from_integer((-1).into()))
-    }
+/// `waiting U goal` within a window of time, under a constraint.
+struct Until {
+    waiting: Formula,
+    goal: Formula,
+    window: Window,
+    condition: Condition,
+    /// Whether the condition must hold at every moment, and not just at the last.
+    is_invariant: bool,
 }
 
-struct Reader<'a> {
-    lowering: &'a Lowering<'a>,
-    result: Durations,
-}
-
-fn fraction(value: &Real, span: &Span) -> Result<Rational> {
-    value.rational().ok_or_else(|| {
-        span.error(format!("duration properties need rational numbers, but this is {value}"))
-    })
+/// An inequality that only compares the time elapsed with a constant.
+struct TimeBound {
+    time: Real,
+    strict: bool,
+    is_upper: bool,
 }
 
 impl Reader<'_> {
@@ -137,287 +111,145 @@ impl Reader<'_> {
         match (operator.modality, &operands[..]) {
             (Modality::Always, [invariant]) if is_bare => self.always(invariant, window),
             (Modality::Until, [invariant, goal]) if is_bare && !has_duration(goal) => {
-                let (mut waiting, mut parts) =
-                    (vec![Formula::boolean(true, &expr.span)], Vec::new());
-                for part in conjuncts(invariant) {
-                    match has_duration(part) {
-                        true => parts.push(self.condition(part, true)?),
-                        false => waiting.push(self.lowering.boolean(part)?),
-                    }
-                }
-                let stages = [
-                    Formula::apply(Operator::And, waiting, &expr.span)?,
-                    self.lowering.boolean(goal)?,
-                ];
-                Ok(self.until(stages, window, Condition::join(true, parts), true))
+                let (waiting, condition) = self.left_side(invariant, &expr.span)?;
+                let goal = self.lowering.boolean(goal)?;
+                Ok(self.until(Until { waiting, goal, window, condition, is_invariant: true }))
             }
             (Modality::Eventually | Modality::Until, [waiting @ .., goal])
                 if !operands.iter().any(has_duration) =>
             {
-                let waiting =
-                    waiting.first().map(|waiting| self.lowering.boolean(waiting)).transpose()?;
-                let stages = [
-                    waiting.unwrap_or(Formula::boolean(true, &expr.span)),
-                    self.lowering.boolean(goal)?,
-                ];
-                let mut parts = self.reward_bounds(operator)?;
-                parts.extend(with.map(|constraint| self.condition(constraint, true)).transpose()?);
-                Ok(self.until(stages, window, Condition::join(true, parts), false))
+                let waiting = match waiting.first() {
+                    Some(waiting) => self.lowering.boolean(waiting)?,
+                    None => Formula::boolean(true, &expr.span),
+                };
+                let goal = self.lowering.boolean(goal)?;
+                let mut parts = Vec::new();
+                for (structure, range) in &operator.rewards {
+                    parts.push(self.reward_bound(structure, range)?);
+                }
+                if let Some(constraint) = with {
+                    parts.push(self.condition(constraint, true)?);
+                }
+                let condition = Condition::all(parts);
+                Ok(self.until(Until { waiting, goal, window, condition, is_invariant: false }))
             }
             _ => Err(misplaced(&expr.span)),
         }
     }
 
-    /// A conjunct `time(true) <= T` becomes the time bound.
-    fn until(
-        &mut self,
-        stages: [Formula; 2],
-        mut window: Window,
-        condition: Condition,
-        is_invariant: bool,
-    ) -> Shape {
+    /// Sorts the conjuncts on the left of an until into a state formula and an invariant.
+    fn left_side(&mut self, expr: &Expr, span: &Span) -> Result<(Formula, Condition)> {
+        let mut states = vec![Formula::boolean(true, span)];
+        let mut conditions = Vec::new();
+        for part in conjuncts(expr) {
+            if has_duration(part) {
+                conditions.push(self.condition(part, true)?);
+            } else {
+                states.push(self.lowering.boolean(part)?);
+            }
+        }
+        Ok((Formula::apply(Operator::And, states, span)?, Condition::all(conditions)))
+    }
+
+    /// Adds an until. A conjunct `time(true) <= T` becomes its time bound.
+    fn until(&mut self, mut until: Until) -> Shape {
+        let window = &mut until.window;
         let mut kept = Vec::new();
-        for part in condition.parts(true) {
-            match self.instant(&part, true) {
-                Some((time, open)) if !(window.low_open && window.low == time && !open) => {
-                    if !shorten(&mut window, time, open) {
+        for part in until.condition.parts(true) {
+            // The first moment of `(T, ...)` may be `T` itself, which no window can express.
+            let is_open_start =
+                |bound: &TimeBound| window.low_open && window.low == bound.time && !bound.strict;
+            match self.time_bound(&part).filter(|bound| bound.is_upper && !is_open_start(bound)) {
+                Some(bound) => {
+                    if !shorten(window, bound.time, bound.strict) {
                         return Shape::Any(Vec::new());
                     }
                 }
-                _ => kept.push(part),
+                None => kept.push(part),
             }
         }
-        self.constrain(stages, window, Condition::join(true, kept), is_invariant, false)
+        self.add(Until { condition: Condition::all(kept), ..until }, false)
     }
 
-    /// A disjunct `time(true) > T` becomes the time bound.
+    /// Adds `G invariant`, as an until that is decided at the end of the window. A disjunct
+    /// `time(true) > T` becomes the time bound.
     fn always(&mut self, invariant: &Expr, mut window: Window) -> Result<Shape> {
         let span = &invariant.span;
         let mut kept = Vec::new();
         for part in self.condition(invariant, true)?.parts(false) {
-            match self.instant(&part, false) {
-                Some((time, strict)) if !shorten(&mut window, time.clone(), !strict) => {
-                    return Ok(Shape::All(vec![]));
+            match self.time_bound(&part).filter(|bound| !bound.is_upper) {
+                Some(bound) => {
+                    if !shorten(&mut window, bound.time, !bound.strict) {
+                        return Ok(Shape::All(Vec::new()));
+                    }
                 }
-                Some(_) => {}
                 None => kept.push(part),
             }
         }
         let is_point = window.high.as_ref() == Some(&window.low);
-        let mut condition = Condition::join(false, kept);
+        let mut condition = Condition::any(kept);
         if window.high_open && window.high.is_some() {
             self.close_end(&condition, window.holds_zero(), span)?;
         }
         if !window.holds_zero() && !is_point {
-            let early =
-                Linear { constant: -fraction(&window.low, span)?, ..Linear::of(Quantity::Elapsed) };
-            condition = Condition::join(
-                false,
-                [condition, self.inequality(early, !window.low_open, span)?],
-            );
+            let is_early = self.before(&window.low, !window.low_open, span)?;
+            condition = Condition::any([condition, is_early]);
         }
-        let goal = Formula::boolean(window.high.is_some(), span);
-        let (is_endless, stages) = (window.high.is_none(), [Formula::boolean(true, span), goal]);
-        let end = window.high.map_or(Window::ALWAYS, |time| Window {
-            low: time.clone(),
-            low_open: false,
-            high: Some(time),
-            high_open: false,
-        });
-        Ok(self.constrain(stages, end, condition, !is_point, is_endless))
+        let is_endless = window.high.is_none();
+        let end = match window.high {
+            Some(time) => {
+                Window { low: time.clone(), low_open: false, high: Some(time), high_open: false }
+            }
+            None => Window::ALWAYS,
+        };
+        let until = Until {
+            waiting: Formula::boolean(true, span),
+            goal: Formula::boolean(!is_endless, span),
+            window: end,
+            condition,
+            is_invariant: !is_point,
+        };
+        Ok(self.add(until, is_endless))
     }
 
-    /// Before `T`, a sum almost never touches a positive bound without passing it; at `T` it may. So a conjunction
-    /// holds on `[0, T)` just when it holds on `[0, T]` with those bounds weak. Weak bounds hold at `T` by continuity.
+    /// Before `T`, a sum almost never touches a positive bound without passing it; at `T` it may.
+    /// So a conjunction holds on `[0, T)` just when it holds on `[0, T]` with those bounds weak.
+    /// Weak bounds hold at `T` by continuity.
     fn close_end(&mut self, condition: &Condition, from_zero: bool, span: &Span) -> Result<()> {
-        let (inequalities, mut is_lost) = (&mut self.result.inequalities, false);
-        condition.substituted(false, &mut |index| {
-            let limit = &mut inequalities[index].limit;
-            is_lost |= limit.strict && !(from_zero && condition.is_conjunction());
-            limit.strict &= !limit.bound.is_positive();
-            Condition::Holds(index)
-        });
-        match is_lost {
-            true => Err(span.error(
-                "with a strict inequality under `|` or in a late interval, `G` needs a closed end, as in `G<=T`",
-            )),
-            false => Ok(()),
+        for index in condition.inequalities() {
+            let limit = &mut self.result.inequalities[index].limit;
+            if limit.strict && !(from_zero && condition.is_conjunction()) {
+                return Err(span.error(
+                    "with a strict inequality under `|` or in a late interval, `G` needs a closed \
+                     end, as in `G<=T`",
+                ));
+            }
+            if limit.bound.is_positive() {
+                limit.strict = false;
+            }
         }
+        Ok(())
     }
 
-    fn constrain(
-        &mut self,
-        stages: [Formula; 2],
-        window: Window,
-        condition: Condition,
-        is_invariant: bool,
-        is_endless: bool,
-    ) -> Shape {
+    fn add(&mut self, until: Until, is_endless: bool) -> Shape {
+        let Until { waiting, goal, window, condition, is_invariant } = until;
         let atom = self.result.path.atoms.len();
         self.result.constraints.push(Constraint { atom, is_endless, is_invariant, condition });
-        self.result.path.add_until(stages.into(), vec![window])
+        self.result.path.add_until(vec![waiting, goal], vec![window])
     }
 
-    /// The time and the strictness, if the condition just bounds the time elapsed from above, or else from below.
-    fn instant(&self, condition: &Condition, from_above: bool) -> Option<(Real, bool)> {
+    fn time_bound(&self, condition: &Condition) -> Option<TimeBound> {
         let Condition::Holds(index) = condition else { return None };
         let Inequality { terms, limit, .. } = &self.result.inequalities[*index];
-        let elapsed = terms
-            .iter()
-            .map(|(factor, quantity)| matches!(quantity, Quantity::Elapsed).then_some(factor));
-        let factor: Rational = elapsed.sum::<Option<_>>()?;
-        (!factor.is_zero() && factor.is_positive() == from_above)
-            .then(|| ((&limit.bound / factor).into(), limit.strict))
-    }
-
-    /// Storm's bounds ask for some moment, and `with` for the first: the same for upper bounds on rewards that only grow.
-    fn reward_bounds(&mut self, operator: &TemporalOperator) -> Result<Vec<Condition>> {
-        let bound = |(structure, range): &(Expr, Range)| {
-            let from_zero = |low: &Expr| {
-                self.lowering.constant(low, "a reward bound").is_ok_and(|low| low.is_zero())
-            };
-            let (Some(high), true) = (
-                &range.high,
-                range.low.as_ref().is_none_or(|low| !low.open && from_zero(&low.value)),
-            ) else {
-                let error = range.span.error("a reward bound in braces must be an upper bound");
-                return Err(error.hint(
-                    "`F goal with reward(\"name\") >= 5` tests the reward at the first visit",
-                ));
-            };
-            let rewards = self.reward(structure)?;
-            self.result.nonnegative.push((rewards.clone(), structure.span.clone()));
-            let excess =
-                Linear::of(Quantity::Reward(rewards)).plus(self.linear(&high.value)?.negated());
-            self.inequality(excess, high.open, &range.span)
-        };
-        operator.rewards.iter().map(bound).collect()
-    }
-
-    fn reward(&self, structure: &Expr) -> Result<Arc<Rewards>> {
-        let rewards = self.lowering.reward_structure(Some(structure), &structure.span)?;
-        if !rewards.transitions.is_empty() {
-            let error = structure
-                .span
-                .error("transition rewards are not supported in a duration constraint");
-            return Err(error.hint(
-                "use a structure with state rewards only, or count the transitions in a variable",
-            ));
+        if !terms.iter().all(|(_, quantity)| matches!(quantity, Quantity::Elapsed)) {
+            return None;
         }
-        Ok(rewards)
-    }
-
-    /// The condition that `expr` has the truth value `wanted`.
-    fn condition(&mut self, expr: &Expr, wanted: bool) -> Result<Condition> {
-        let span = &expr.span;
-        let (Kind::Apply(operator, operands), true) = (&expr.kind, has_duration(expr)) else {
-            let value = self.lowering.boolean(expr)?;
-            let constant =
-                value.as_state().and_then(|value| value.constant_value("a constraint").ok());
-            return constant.map(|value| Condition::constant(value.is_zero() != wanted)).ok_or_else(|| {
-                let error = span.error("a constraint is made of inequalities over `time(...)` and `reward(...)`");
-                error.hint("a state formula goes inside `time(...)`, in the goal, or in a path formula of its own")
-            });
-        };
-        let mut join = |all: bool, parts: &[(&Expr, bool)]| -> Result<Condition> {
-            let parts = parts.iter().map(|(part, wanted)| self.condition(part, *wanted));
-            Ok(Condition::join(all, parts.collect::<Result<Vec<_>>>()?))
-        };
-        match (operator, &operands[..]) {
-            (Operator::Not, [inner]) => join(true, &[(inner, !wanted)]),
-            (Operator::And | Operator::Or, _) => join(
-                (*operator == Operator::And) == wanted,
-                &operands.iter().map(|part| (part, wanted)).collect::<Vec<_>>(),
-            ),
-            (Operator::Implies, [left, right]) => {
-                join(!wanted, &[(left, !wanted), (right, wanted)])
-            }
-            (Operator::Iff, [left, right]) => {
-                let both = join(true, &[(left, true), (right, wanted)])?;
-                Ok(Condition::join(false, [both, join(true, &[(left, false), (right, !wanted)])?]))
-            }
-            (Operator::Compare(relation), [left, right]) => {
-                let excess = self.linear(left)?.plus(self.linear(right)?.negated());
-                self.comparison(excess, *relation, wanted, span)
-            }
-            _ => {
-                Err(span
-                    .error("a constraint combines inequalities with `!`, `&`, `|`, `=>` and `<=>`"))
-            }
-        }
-    }
-
-    fn comparison(
-        &mut self,
-        excess: Linear,
-        relation: Relation,
-        wanted: bool,
-        span: &Span,
-    ) -> Result<Condition> {
-        use std::cmp::Ordering::{Equal, Greater, Less};
-        let [below, at, above] =
-            [Less, Equal, Greater].map(|order| relation.holds(order) == wanted);
-        let mut parts = Vec::new();
-        for (side, excess) in [(below, excess.clone()), (above, excess.negated())] {
-            if side || below == above {
-                parts.push(self.inequality(excess, !at, span)?);
-            }
-        }
-        Ok(Condition::join(at, parts))
-    }
-
-    /// `excess` is at most 0, or if `strict`, below it. It belongs to the atom that is added next.
-    fn inequality(&mut self, excess: Linear, strict: bool, span: &Span) -> Result<Condition> {
-        let Durations { inequalities, path, .. } = &mut self.result;
-        if inequalities.len() == MOST_INEQUALITIES {
-            return Err(span
-                .error(format!("this constraint has more than {MOST_INEQUALITIES} inequalities")));
-        }
-        let limit = Limit { bound: -excess.constant, strict };
-        inequalities.push(Inequality { atom: path.atoms.len(), terms: excess.terms, limit });
-        Ok(Condition::Holds(inequalities.len() - 1))
-    }
-
-    fn linear(&mut self, expr: &Expr) -> Result<Linear> {
-        match &expr.kind {
-            _ if !has_duration(expr) => {
-                Ok(Linear { terms: Vec::new(), constant: self.number(expr)? })
-            }
-            Kind::TimeSpent(states) => {
-                let states = self.lowering.boolean(states)?;
-                let constant = states
-                    .as_state()
-                    .and_then(|states| states.constant_value("a state formula").ok());
-                Ok(Linear::of(match constant {
-                    Some(value) if !value.is_zero() => Quantity::Elapsed,
-                    _ => Quantity::Time(self.result.path.add_argument(states)),
-                }))
-            }
-            Kind::RewardEarned(structure) => {
-                Ok(Linear::of(Quantity::Reward(self.reward(structure)?)))
-            }
-            Kind::Apply(Operator::Negate, operands) => Ok(self.linear(&operands[0])?.negated()),
-            Kind::Apply(Operator::Add, operands) => operands
-                .iter()
-                .try_fold(Linear::default(), |sum, operand| Ok(sum.plus(self.linear(operand)?))),
-            Kind::Apply(Operator::Multiply, operands) => {
-                let (varying, factors): (Vec<_>, Vec<_>) =
-                    operands.iter().partition(|operand| has_duration(operand));
-                let [varying] = varying[..] else { return Err(not_linear(&expr.span)) };
-                let first = self.linear(varying)?;
-                factors
-                    .into_iter()
-                    .try_fold(first, |product, factor| Ok(product.times(&self.number(factor)?)))
-            }
-            _ => Err(not_linear(&expr.span)),
-        }
-    }
-
-    fn number(&self, expr: &Expr) -> Result<Rational> {
-        fraction(
-            &self.lowering.constant(expr, "a coefficient of a duration constraint")?,
-            &expr.span,
-        )
+        let factor: Rational = terms.iter().map(|(factor, _)| factor).sum();
+        (!factor.is_zero()).then(|| TimeBound {
+            time: (&limit.bound / &factor).into(),
+            strict: limit.strict,
+            is_upper: factor.is_positive(),
+        })
     }
 }
 
@@ -430,25 +262,24 @@ fn conjuncts(expr: &Expr) -> Vec<&Expr> {
 
 /// Ends the window no later than `time`, and tells whether anything is left of it.
 fn shorten(window: &mut Window, time: Real, open: bool) -> bool {
-    use std::cmp::Ordering::{Equal, Greater, Less};
     let is_left = match time.compare(&window.low) {
-        Ok(Equal) => !open && !window.low_open,
-        order => order != Ok(Less),
+        Ok(Ordering::Equal) => !open && !window.low_open,
+        order => order != Ok(Ordering::Less),
     };
     match window.high.as_ref().map(|high| time.compare(high)) {
-        Some(Ok(Greater)) => {}
-        Some(Ok(Equal)) => window.high_open |= open,
-        _ => (window.high, window.high_open) = (Some(time), open),
+        Some(Ok(Ordering::Greater)) => {}
+        Some(Ok(Ordering::Equal)) => window.high_open |= open,
+        _ => {
+            window.high = Some(time);
+            window.high_open = open;
+        }
     }
     is_left
 }
 
 fn misplaced(span: &Span) -> Error {
-    span.error("a duration constraint cannot stand here")
-        .hint("the forms are `F goal with C`, `a U goal with C`, `G C` and `(C) U goal`, each with any time bound")
-}
-
-fn not_linear(span: &Span) -> Error {
-    span.error("this constraint is not linear")
-        .hint("durations can only be added and multiplied by constants; for a ratio, multiply out the divisor")
+    span.error("a duration constraint cannot stand here").hint(
+        "the forms are `F goal with C`, `a U goal with C`, `G C` and `(C) U goal`, each with any \
+         time bound",
+    )
 }

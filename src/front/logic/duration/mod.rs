@@ -1,30 +1,38 @@
-//! Linear duration properties: path formulas that constrain how long a path spends where (proofs/durations.md).
+//! Linear duration properties: path formulas that constrain how long a path spends where.
 //!
-//! A formula is split into an ordinary path formula and tests on accumulated quantities. On a chain, its probability
-//! is then a signed sum of [`Piece`]s, each a plan or a [`Problem`] for the duration engine.
+//! A formula is split into an ordinary path formula and tests on accumulated quantities. On a
+//! chain, its probability is then a signed sum of [`Piece`]s, each a plan or a [`Problem`] for the
+//! duration engine. proofs/durations.md defines the words (sum, drift, limit, slack) and has the
+//! arguments.
 
+mod build;
 mod condition;
-mod course;
+mod constraint;
 pub mod fan;
+mod layout;
 pub mod levels;
 mod lower;
-mod outlook;
 mod problem;
-mod product;
+mod product_chain;
+mod qualitative;
 mod rescale;
 mod simplify;
 mod single;
+mod slopes;
 mod split;
+mod steps;
 
 use std::sync::Arc;
 
 pub use condition::Condition;
-pub use course::Course;
-#[cfg(test)]
-pub use course::Node;
+pub use layout::{Layout, Stretches};
 pub use lower::has_duration;
 pub use problem::{Limit, Problem, Test};
+#[cfg(test)]
+pub use product_chain::Node;
+pub use product_chain::ProductChain;
 pub use simplify::{DriftSign, Piece, Sum};
+pub use single::Watched;
 pub use split::probability;
 
 use super::path::{Path, Shape};
@@ -34,7 +42,8 @@ use crate::front::model::Rewards;
 
 /// A path formula with duration constraints, perhaps under a condition.
 pub struct Durations {
-    /// In its shape and in `given`, the atom of each of `constraints` stands for the whole constrained operator.
+    /// In its shape and in `given`, the atom of each of `constraints` stands for the whole
+    /// constrained operator.
     pub path: Path,
     pub given: Option<Shape>,
     pub constraints: Vec<Constraint>,
