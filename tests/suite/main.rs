@@ -1,5 +1,6 @@
 //! Tests of the product from outside, as one program so that it is linked once.
 
+mod audits;
 mod automata;
 mod certificate_rules;
 mod certificates;

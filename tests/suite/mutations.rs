@@ -33,7 +33,8 @@ const PLACEHOLDERS: &str =
     "@type: CTMC\n@value_type: rational\n@placeholders\n$0 : 1/3\n@reward_models\n \n@nr_states\n2\n@model
     state 0 !$0 [1] init \"a b\"\naction go [$0]\n1 : $0\nstate 1 [0]\naction 0\n0 : 2\n";
 
-/// Damages one of `texts` for each seed. `is_read` tells whether the result was accepted, and must not panic.
+/// Damages one of `texts` for each seed. `is_read` tells whether the result was accepted, and must
+/// not panic.
 fn fuzz(count: u64, texts: &[&str], is_read: impl Fn(&str, &mut Rng) -> bool) {
     let mut outcomes = [0; 2];
     for seed in seeds(count) {
@@ -56,7 +57,8 @@ fn fuzz(count: u64, texts: &[&str], is_read: impl Fn(&str, &mut Rng) -> bool) {
     assert!(outcomes.iter().all(|outcome| outcome * 100 > count), "{outcomes:?}");
 }
 
-/// Whether `work` succeeds within small limits. The message of a failure is written out, since that may panic too.
+/// Whether `work` succeeds within small limits. The message of a failure is written out, since that
+/// may panic too.
 fn succeeds<T>(work: impl FnOnce(&Options) -> Result<T, Error>) -> bool {
     let options = options(|options| {
         (options.max_states, options.time_limit) = (Some(500), Some(Duration::from_millis(100)))
@@ -125,7 +127,16 @@ fn damaged_explicit_files_cause_no_panic() {
 
 #[test]
 fn damaged_logs_and_results_cause_no_panic() {
-    fuzz(150, &[include_str!("../../models/published.csl"), PRISM_LOG, STORM_LOG], |text, _| {
+    let texts = [
+        include_str!("../../models/published.csl"),
+        PRISM_LOG,
+        STORM_LOG,
+        "Simulating: P=? [ F<=T up=0 ]\nModel constants: N=2\n\nResults:\nT=1 : 0.1 (+/- 0.2; rel)\n",
+        "up+T:\nN\tT\tResult\n2\t1\t3\n3\t1\tError: no.\nMore\n\nup:\nN:\n2\t3\n2\t3\n",
+        "\"up+T\"\n\"N\\T\"\n,1.0,2.0\n2,3,[4,4]\n3,4,5\n",
+        "Property,N,T,Result\noutage,2,1,0.1\navailable,2,,true\n",
+    ];
+    fuzz(300, &texts, |text, _| {
         let input = if text.contains("RESULT") {
             &["FILE"][..]
         } else {

@@ -1,4 +1,4 @@
-//! Tables, plots, audits and completions.
+//! Tables, plots and completions.
 
 use crate::common::{Run, run};
 
@@ -17,12 +17,6 @@ pub fn with_file(text: &str, command: &str, arguments: &[&str]) -> Run {
         .iter()
         .map(|own| if *own == "FILE" { file.path().to_str().unwrap() } else { own });
     run(&[command, "models/repair.sm"].into_iter().chain(arguments).collect::<Vec<_>>())
-}
-
-fn outcomes(run: &Run) -> String {
-    let first_words =
-        run.stdout.lines().filter_map(|line| line.split_once("  ")).map(|(word, _)| word);
-    first_words.filter(|word| !word.is_empty()).collect::<Vec<_>>().join(" ")
 }
 
 #[test]
@@ -60,49 +54,6 @@ fn a_plot_has_a_band_for_each_series_and_keeps_names_as_text() {
             && !picture.contains("NaN")
     );
     assert_eq!(plot("N=2,T=1").code, 2);
-}
-
-#[test]
-fn an_audit_follows_the_conventions_of_result_comments() {
-    for (results, property, expected, code) in [
-        ("RESULT: 177/35852", "S=? [ \"down\" ]", "confirmed", 0),
-        ("RESULT: ~0.00493696", "S=? [ \"down\" ]", "confirmed", 0),
-        ("RESULT: 1.00001", "1", "confirmed", 0),
-        ("RESULT: 1.0000100001", "1", "refuted", 1),
-        ("RESULT: 1e-300", "0", "refuted", 1),
-        ("RESULT: 0.0", "P=? [ F<=1e-9 \"down\" ]", "refuted", 1),
-        ("RESULT (N=2): 2\n// RESULT (N=3): 7\n// RESULT: 9", "N", "confirmed", 0),
-        ("RESULT (T=1): 1\n// RESULT (T=0.5): 1\n// RESULT (T=2): ?", "T", "confirmed refuted", 1),
-        ("RESULT: true", "S<0.001 [ \"down\" ]", "refuted", 1),
-        ("RESULT: Infinity", "R=? [ F false ]", "confirmed", 0),
-        ("RESULT: Infinity", "R=? [ F \"down\" ]", "refuted", 1),
-        ("RESULT: 5", "R=? [ F false ]", "refuted", 1),
-        ("RESULT: [0,2]", "filter(range, up)", "confirmed", 0),
-        ("RESULT: Error:label", "\"nowhere\"", "confirmed", 0),
-        ("RESULT: Error", "1", "refuted", 1),
-        ("RESULT: 0,5", "1/2", "undecided", 2),
-        ("RESULT: ?", "1", "", 2),
-    ] {
-        let run = with_file(
-            &format!("const double T;\n// {results}\n{property};"),
-            "audit",
-            &["FILE", "--const", "N=2"],
-        );
-        assert_eq!(
-            (outcomes(&run).as_str(), run.code),
-            (expected, code),
-            "{results} {property}: {}",
-            run.stderr
-        );
-    }
-}
-
-#[test]
-fn an_audit_reads_the_logs_of_prism_and_storm() {
-    for log in [PRISM_LOG, STORM_LOG] {
-        let run = with_file(log, "audit", &["models/repair.csl", "--against", "FILE"]);
-        assert_eq!((outcomes(&run).as_str(), run.code), ("confirmed refuted", 1), "{}", run.stderr);
-    }
 }
 
 #[test]

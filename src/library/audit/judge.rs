@@ -3,123 +3,264 @@
 use num_traits::{One, Signed, Zero};
 
 use crate::basics::number::{Rational, parse_rational};
-use crate::library::report::{Answer, Enclosure, Verdict};
+use crate::library::report::{Answer, Enclosure, StateAnswer, Verdict};
+
+/// A fraction or an infinity, in their order.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Number {
+    MinusInfinity,
+    Finite(Rational),
+    Infinity,
+}
 
 pub enum Claimed {
     Truth(bool),
-    Number(Rational),
+    Number(Number),
     /// The least and the greatest value over several states.
-    Range(Rational, Rational),
-    Infinite {
-        positive: bool,
-    },
+    Range(Number, Number),
+    /// An interval that holds the value.
+    Between(Number, Number),
+    /// The value in each of several states, in an order that is the other tool's own.
+    Numbers(Vec<Number>),
+    /// The verdicts that occur among several states, each once.
+    Truths(Vec<bool>),
     NotANumber,
     Error,
 }
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Outcome {
-    /// With the digits that are proved correct, for a number that is not proved to be the very value.
+    /// With the digits that are proved correct, for a number that is not proved to be the very
+    /// value.
     Confirmed(Option<u32>),
     Refuted,
     Undecided,
 }
 
-impl Claimed {
-    /// Reads PRISM's spellings. A `~` marks a number as rounded, which the tolerance allows for anyway.
-    pub fn parse(text: &str) -> Option<Claimed> {
-        let number = |text: &str| parse_rational(text.trim().trim_start_matches('~')).ok();
-        Some(match text.to_ascii_lowercase().as_str() {
-            "true" => Claimed::Truth(true),
-            "false" => Claimed::Truth(false),
-            "infinity" | "+infinity" | "inf" | "+inf" => Claimed::Infinite { positive: true },
-            "-infinity" | "-inf" => Claimed::Infinite { positive: false },
-            "nan" => Claimed::NotANumber,
-            text if text.starts_with("error") => Claimed::Error,
-            text => match text
-                .strip_prefix('[')
-                .and_then(|rest| rest.strip_suffix(']')?.split_once(','))
-            {
-                Some((least, greatest)) => Claimed::Range(number(least)?, number(greatest)?),
-                None => Claimed::Number(number(text)?),
-            },
+/// When a claimed number is right.
+pub struct Standard<'a> {
+    /// If it is within this share of the value. It is below 1.
+    pub tolerance: &'a Rational,
+    /// Or else, if it is within this distance of the value.
+    pub radius: Rational,
+    /// The digits that the answer was asked for.
+    pub digits: u32,
+}
+
+/// The true value lies between these.
+struct Bounds {
+    low: Number,
+    high: Number,
+}
+
+impl Number {
+    /// A `~` marks a number as rounded, which the tolerance allows for anyway. Storm's exact mode
+    /// adds `(approx. ...)` to a fraction.
+    fn parse(text: &str) -> Option<Number> {
+        let text = text.split_once("(approx.").map_or(text, |(exact, _)| exact);
+        Some(match text.trim().trim_start_matches('~').to_ascii_lowercase().as_str() {
+            "infinity" | "+infinity" | "inf" | "+inf" => Number::Infinity,
+            "-infinity" | "-inf" => Number::MinusInfinity,
+            text => Number::Finite(parse_rational(text).ok()?),
         })
     }
 
-    /// `answer` was asked for with `digits` digits.
-    pub fn judge(&self, answer: &Answer, digits: u32, tolerance: &Rational) -> Outcome {
-        let settled = |is_right| if is_right { Outcome::Confirmed(None) } else { Outcome::Refuted };
-        match (self, answer.verdict, &answer.enclosure) {
-            (_, Some(Verdict::Undefined), _) => {
-                settled(matches!(self, Claimed::NotANumber | Claimed::Error))
-            }
-            (_, Some(verdict @ (Verdict::True | Verdict::False)), _) => settled(
-                matches!(self, Claimed::Truth(truth) if *truth == (verdict == Verdict::True)),
-            ),
-            // An enclosure that is short of its digits may be that of a threshold's operand, which is not the value.
-            (_, Some(Verdict::Unknown), _) if !answer.thresholds.is_empty() => Outcome::Undecided,
-            (Claimed::Number(claim), _, Some(Enclosure { lower, upper })) => {
-                match (parse_rational(lower), parse_rational(upper)) {
-                    (Ok(low), Ok(high)) => compare(claim, &low, &high, tolerance),
-                    _ if lower == "inf" || upper == "-inf" => Outcome::Refuted,
-                    _ => Outcome::Undecided,
-                }
-            }
-            (Claimed::Infinite { positive }, _, Some(Enclosure { lower, upper })) => {
-                let infinity = if *positive { "inf" } else { "-inf" };
-                if (lower == infinity) == (upper == infinity) {
-                    settled(lower == infinity)
-                } else {
-                    Outcome::Undecided
-                }
-            }
-            (Claimed::Range(least, greatest), None, Some(Enclosure { lower, upper })) => {
-                let (Ok(low), Ok(high)) = (parse_rational(lower), parse_rational(upper)) else {
-                    return Outcome::Undecided;
-                };
-                // Each end of a range has its digits, so the true end lies this near the printed one.
-                let slack = |end: &Rational| {
-                    end.abs() * Rational::from_integer(2.into()) * tenth().pow(digits as i32)
-                };
-                let ends = (
-                    compare(least, &low, &(&low + slack(&low)), tolerance),
-                    compare(greatest, &(&high - slack(&high)), &high, tolerance),
-                );
-                match ends {
-                    (Outcome::Refuted, _) | (_, Outcome::Refuted) => Outcome::Refuted,
-                    (Outcome::Confirmed(a), Outcome::Confirmed(b)) => {
-                        Outcome::Confirmed(a.into_iter().chain(b).min())
-                    }
-                    _ => Outcome::Undecided,
-                }
-            }
-            (Claimed::Truth(_) | Claimed::NotANumber | Claimed::Error, None, Some(_)) => {
-                Outcome::Refuted
+    fn map(&self, change: impl FnOnce(&Rational) -> Rational) -> Number {
+        match self {
+            Number::Finite(value) => Number::Finite(change(value)),
+            infinite => infinite.clone(),
+        }
+    }
+}
+
+impl Claimed {
+    /// Reads the spellings of PRISM and Storm.
+    pub fn parse(text: &str) -> Option<Claimed> {
+        let text = text.to_ascii_lowercase();
+        let inside = |open, close| text.strip_prefix(open)?.strip_suffix(close);
+        if let Some(list) = inside('{', '}') {
+            let truths: Option<_> = list.split(',').map(|item| item.trim().parse().ok()).collect();
+            let numbers = || list.split(',').map(Number::parse).collect::<Option<_>>();
+            return truths.map(Claimed::Truths).or_else(|| numbers().map(Claimed::Numbers));
+        }
+        if let Some(ends) = inside('[', ']') {
+            let (least, greatest) = ends.split_once(',')?;
+            return Some(Claimed::Range(Number::parse(least)?, Number::parse(greatest)?));
+        }
+        Some(match text.as_str() {
+            "true" => Claimed::Truth(true),
+            "false" => Claimed::Truth(false),
+            "nan" | "-nan" => Claimed::NotANumber,
+            text if text.starts_with("error") => Claimed::Error,
+            text => Claimed::Number(Number::parse(text)?),
+        })
+    }
+
+    /// Storm prints the outcome of `exists` and `forall` as 1 or 0.
+    fn as_truth(&self) -> Option<bool> {
+        match self {
+            Claimed::Truth(truth) => Some(*truth),
+            Claimed::Number(Number::Finite(value)) if value.is_zero() => Some(false),
+            Claimed::Number(Number::Finite(value)) if value.is_one() => Some(true),
+            _ => None,
+        }
+    }
+}
+
+impl Outcome {
+    fn of(is_right: bool) -> Outcome {
+        if is_right { Outcome::Confirmed(None) } else { Outcome::Refuted }
+    }
+
+    /// The outcome of a claim that has two parts.
+    fn and(self, other: Outcome) -> Outcome {
+        match (self, other) {
+            (Outcome::Refuted, _) | (_, Outcome::Refuted) => Outcome::Refuted,
+            (Outcome::Confirmed(these), Outcome::Confirmed(those)) => {
+                Outcome::Confirmed(these.into_iter().chain(those).min())
             }
             _ => Outcome::Undecided,
         }
     }
 }
 
-pub fn tenth() -> Rational {
-    Rational::new(1.into(), 10.into())
+impl Bounds {
+    fn of(enclosure: &Option<Enclosure>) -> Option<Bounds> {
+        let Enclosure { lower, upper } = enclosure.as_ref()?;
+        Some(Bounds { low: Number::parse(lower)?, high: Number::parse(upper)? })
+    }
+
+    /// Whether the value lies in `allowed`, as far as these bounds show.
+    fn lie_in(&self, allowed: &Bounds) -> Outcome {
+        if self.high < allowed.low || self.low > allowed.high {
+            Outcome::Refuted
+        } else if self.low < allowed.low || self.high > allowed.high {
+            Outcome::Undecided
+        } else {
+            Outcome::Confirmed(None)
+        }
+    }
+
+    /// The greatest `d` for which `|claim - v| <= 10^-d |v|` for all `v` within the bounds. `None`
+    /// if the claim is the very value.
+    fn correct_digits(&self, claim: &Number) -> Option<u32> {
+        let (Number::Finite(claim), Number::Finite(low), Number::Finite(high)) =
+            (claim, &self.low, &self.high)
+        else {
+            return None;
+        };
+        let error = (claim - low).abs().max((claim - high).abs());
+        if error.is_zero() {
+            return None;
+        }
+        let size = low.abs().min(high.abs());
+        let allowances = std::iter::successors(Some(size * tenth()), |last| Some(last * tenth()));
+        Some(allowances.take_while(|allowance| error <= *allowance).count() as u32)
+    }
 }
 
-/// The claim is right if `|claim - value| <= tolerance * |value|`. For a tolerance below 1, the values that make it so
-/// lie between `claim / (1 + tolerance)` and `claim / (1 - tolerance)`; the true one lies in `[low, high]`.
-fn compare(claim: &Rational, low: &Rational, high: &Rational, tolerance: &Rational) -> Outcome {
-    let mut allowed =
-        [claim / (Rational::one() + tolerance), claim / (Rational::one() - tolerance)];
-    allowed.sort();
-    if *high < allowed[0] || *low > allowed[1] {
-        return Outcome::Refuted;
+impl Standard<'_> {
+    pub fn judge(&self, claimed: &Claimed, answer: &Answer) -> Outcome {
+        match (claimed, answer.verdict) {
+            (Claimed::Numbers(numbers), _) => self.judge_each(numbers, &answer.listing),
+            (Claimed::Truths(truths), _) => judge_truths(truths, &answer.listing),
+            // In floating point, dividing by 0 gives an infinity. That is a convention, not a
+            // fault.
+            (
+                Claimed::Number(Number::Infinity | Number::MinusInfinity),
+                Some(Verdict::Undefined),
+            ) => Outcome::Undecided,
+            (_, Some(Verdict::Undefined)) => {
+                Outcome::of(matches!(claimed, Claimed::NotANumber | Claimed::Error))
+            }
+            (_, Some(Verdict::True)) => Outcome::of(claimed.as_truth() == Some(true)),
+            (_, Some(Verdict::False)) => Outcome::of(claimed.as_truth() == Some(false)),
+            // The enclosure is that of a threshold's operand, which is not what was claimed.
+            (_, Some(Verdict::Unknown)) if !answer.thresholds.is_empty() => Outcome::Undecided,
+            (_, None | Some(Verdict::Unknown)) => match Bounds::of(&answer.enclosure) {
+                Some(bounds) => self.judge_value(claimed, &bounds, answer.verdict.is_none()),
+                None => Outcome::Undecided,
+            },
+        }
     }
-    if *low < allowed[0] || *high > allowed[1] {
+
+    fn judge_value(&self, claimed: &Claimed, bounds: &Bounds, has_digits: bool) -> Outcome {
+        match claimed {
+            Claimed::Number(number) => self.compare(number, bounds),
+            Claimed::Between(low, high) => {
+                bounds.lie_in(&Bounds { low: self.allowed(low).low, high: self.allowed(high).high })
+            }
+            _ if !has_digits => Outcome::Undecided,
+            Claimed::Range(least, greatest) => self.judge_range(least, greatest, bounds),
+            _ => Outcome::Refuted,
+        }
+    }
+
+    /// The values for which `claim` is right. With a tolerance `t` below 1, `|claim - v| <= t |v|`
+    /// holds for `v` between `claim / (1 + t)` and `claim / (1 - t)`.
+    fn allowed(&self, claim: &Number) -> Bounds {
+        let shrunk = claim.map(|claim| claim / (Rational::one() + self.tolerance));
+        let stretched = claim.map(|claim| claim / (Rational::one() - self.tolerance));
+        let below = claim.map(|claim| claim - &self.radius);
+        let above = claim.map(|claim| claim + &self.radius);
+        Bounds {
+            low: below.min(shrunk.clone()).min(stretched.clone()),
+            high: above.max(shrunk).max(stretched),
+        }
+    }
+
+    fn compare(&self, claim: &Number, bounds: &Bounds) -> Outcome {
+        match bounds.lie_in(&self.allowed(claim)) {
+            Outcome::Confirmed(_) => Outcome::Confirmed(bounds.correct_digits(claim)),
+            other => other,
+        }
+    }
+
+    /// Each end of a range is enclosed to `digits` digits, and rounding it outward to three more
+    /// costs less than as much again. So the true end lies within twice that of the printed one.
+    fn judge_range(&self, least: &Number, greatest: &Number, bounds: &Bounds) -> Outcome {
+        let share = Rational::from_integer(2.into()) * tenth().pow(self.digits as i32);
+        let Bounds { low, high } = bounds;
+        let of_least = Bounds { low: low.clone(), high: low.map(|end| end + end.abs() * &share) };
+        let of_greatest =
+            Bounds { low: high.map(|end| end - end.abs() * &share), high: high.clone() };
+        self.compare(least, &of_least).and(self.compare(greatest, &of_greatest))
+    }
+
+    /// The k-th least value lies between the k-th least lower and upper bounds. And since `allowed`
+    /// grows with the claim, if any pairing of claims and values is right, the sorted one is.
+    fn judge_each(&self, claims: &[Number], listing: &[StateAnswer]) -> Outcome {
+        let bounds: Option<Vec<_>> =
+            listing.iter().map(|entry| Bounds::of(&entry.enclosure)).collect();
+        let Some(bounds) = bounds.filter(|bounds| bounds.len() == claims.len()) else {
+            return Outcome::Undecided;
+        };
+        let lows = sorted(bounds.iter().map(|bounds| &bounds.low));
+        let highs = sorted(bounds.iter().map(|bounds| &bounds.high));
+        let mut outcome = Outcome::Confirmed(None);
+        for ((claim, low), high) in sorted(claims.iter()).iter().zip(lows).zip(highs) {
+            outcome = outcome.and(self.compare(claim, &Bounds { low, high }));
+        }
+        outcome
+    }
+}
+
+fn sorted<'a>(numbers: impl Iterator<Item = &'a Number>) -> Vec<Number> {
+    let mut numbers: Vec<Number> = numbers.cloned().collect();
+    numbers.sort();
+    numbers
+}
+
+fn judge_truths(claims: &[bool], listing: &[StateAnswer]) -> Outcome {
+    let count = |verdict| listing.iter().filter(|entry| entry.verdict == Some(verdict)).count();
+    let trues = count(Verdict::True);
+    let falses = count(Verdict::False);
+    if listing.is_empty() || trues + falses < listing.len() {
         return Outcome::Undecided;
     }
-    let (error, size) = ((claim - low).abs().max((claim - high).abs()), low.abs().min(high.abs()));
-    let bounds = std::iter::successors(Some(size * tenth()), |bound| Some(bound * tenth()));
-    Outcome::Confirmed(
-        (!error.is_zero()).then(|| bounds.take_while(|bound| error <= *bound).count() as u32),
-    )
+    Outcome::of(claims.contains(&true) == (trues > 0) && claims.contains(&false) == (falses > 0))
+}
+
+pub fn tenth() -> Rational {
+    Rational::new(1.into(), 10.into())
 }
