@@ -7,6 +7,16 @@ use super::x86;
 use crate::engine::instructions::{InstructionSet, Level};
 
 impl InstructionSet {
+    /// Whether to pick eight entries from sixteen is faster than to load them one by one. AVX2 has
+    /// no instruction for it.
+    pub(super) fn picks_quickly(self) -> bool {
+        match self.level() {
+            #[cfg(target_arch = "x86_64")]
+            Level::Avx2 => false,
+            _ => true,
+        }
+    }
+
     /// Runs [`Slices::multiply`], compiled for these instructions.
     #[allow(unsafe_code)]
     pub(super) fn multiply<S: Lane>(self, matrix: &Slices<S>, task: Task<S>) -> f64 {

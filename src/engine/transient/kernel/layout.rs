@@ -66,7 +66,7 @@ impl<S: Lane> Layout<S> {
     const WINDOW_COST: usize = Self::RUN_COST + 1;
     const GATHER_COST: usize = Self::RUN_COST + 3;
 
-    pub fn new(Rows { graph, coefficients, diagonal }: Rows<S>) -> Layout<S> {
+    pub fn new(Rows { graph, coefficients, diagonal }: Rows<S>, with_windows: bool) -> Layout<S> {
         let layout = Layout {
             offsets: vec![Offsets::default()],
             runs: Vec::new(),
@@ -77,6 +77,7 @@ impl<S: Lane> Layout<S> {
         };
         let mut builder = Builder {
             layout,
+            with_windows,
             coefficients,
             known_values: HashMap::new(),
             known_packs: HashMap::new(),
@@ -243,6 +244,7 @@ impl WindowDraft {
 
 struct Builder<S: Lane> {
     layout: Layout<S>,
+    with_windows: bool,
     /// Those of the edges, and after them the distinct entries of the main diagonal.
     coefficients: Vec<S>,
     known_values: HashMap<(u64, u64), u32>,
@@ -264,12 +266,14 @@ impl<S: Lane> Builder<S> {
         self.layout.end_slice(slice.own);
     }
 
+    /// Each way sums the entries of a row in the order of their columns, with only zeros between
+    /// them. So the choice changes no result.
     fn add_in_cheapest_way(&mut self, slice: &Slice) {
         let as_runs = slice.diagonals.len() * Layout::<S>::RUN_COST;
         let as_gathers = slice.depth() * Layout::<S>::GATHER_COST;
         let are_cheapest = |windows| windows * Layout::<S>::WINDOW_COST < as_runs.min(as_gathers);
         // A window holds one entry of each row at most.
-        if are_cheapest(slice.depth()) {
+        if self.with_windows && are_cheapest(slice.depth()) {
             let windows = slice.windows();
             if are_cheapest(windows.len()) {
                 for WindowDraft { columns, lanes, indices } in windows {

@@ -31,7 +31,7 @@ const PARALLEL_COST: usize = 24_000;
 
 impl<S: Lane> Kernel<S> for Slices<S> {
     fn new(rows: Rows<S>, instructions: InstructionSet) -> Slices<S> {
-        Slices { layout: Layout::new(rows), instructions }
+        Slices { layout: Layout::new(rows, instructions.picks_quickly()), instructions }
     }
 
     fn update(&self, input: &[S], output: &mut [S], recurrence: Recurrence<S>) -> S {
