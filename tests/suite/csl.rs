@@ -78,7 +78,8 @@ fn thresholds_are_decided_however_close() {
 
 #[test]
 fn an_open_argument_that_cannot_change_the_verdict_is_left_open() {
-    // In s=0 the inner value ties with its threshold, and the irrational rate keeps the exact engine out.
+    // In s=0 the inner value ties with its threshold, and the irrational rate keeps the exact
+    // engine out.
     let model =
         "ctmc module m s : [0..2]; [] s=0 -> pow(2,0.5) : (s'=1) + pow(2,0.5) : (s'=2); endmodule";
     assert_eq!(check(model, "P>0.4 [ F P>=1/2 [ F s=1 ] ]").verdict, Some(Verdict::True));

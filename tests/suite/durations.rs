@@ -56,7 +56,8 @@ fn each_form_has_its_known_value() {
     );
 }
 
-/// With stays `x` and `y` of rates 1 and 2, each value is an integral of `2 exp(-x - 2y)` over a polygon.
+/// With stays `x` and `y` of rates 1 and 2, each value is an integral of `2 exp(-x - 2y)` over a
+/// polygon.
 #[test]
 fn invariants_of_two_sums_or_two_stretches_have_many_digits() {
     for (path, truth) in [
@@ -162,6 +163,7 @@ fn durations_nest_both_ways() {
 fn what_is_not_supported_is_refused() {
     for (path, message) in [
         (r#"F "goal" with time("a") * time("b") <= 1"#, "not linear"),
+        (r#"F "goal" with min(time("b"), 1) <= 1"#, "not linear"),
         (r#"F "goal" with 1 / time("b") <= 1"#, "not linear"),
         (r#"F "goal" with reward("moves") <= 1"#, "transition rewards"),
         (r#"F{"net"}<=1 "goal""#, "nonnegative"),

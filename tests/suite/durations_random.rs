@@ -19,8 +19,12 @@ struct Chain([[u8; STATES]; STATES]);
 impl Chain {
     fn random(rng: &mut Rng) -> Chain {
         let mut rates = [[0; STATES]; STATES];
-        (0..STATES).for_each(|state| rates[state][(state + 1) % STATES] = rng.u8(2..4));
-        (0..2).for_each(|_| rates[rng.usize(..STATES)][rng.usize(..STATES)] += 1);
+        for (state, row) in rates.iter_mut().enumerate() {
+            row[(state + 1) % STATES] = rng.u8(2..4);
+        }
+        for _ in 0..2 {
+            rates[rng.usize(..STATES)][rng.usize(..STATES)] += 1;
+        }
         Chain(rates)
     }
 
@@ -112,7 +116,9 @@ fn simulate(
     (low, high): (f64, f64),
     rng: &mut Rng,
 ) -> bool {
-    let (mut state, mut now, mut sums) = (0, 0.0, vec![0.0; constraint.inequalities.len()]);
+    let mut state = 0;
+    let mut now = 0.0;
+    let mut sums = vec![0.0; constraint.inequalities.len()];
     loop {
         let (stay, next) = chain.step(state, rng);
         let arrives = form != Form::Always && state == GOAL && now + stay >= low;
@@ -128,10 +134,11 @@ fn simulate(
         if now + stay >= high || (form == Form::Always && sums.iter().all(|sum| *sum < -12.0)) {
             return form == Form::Always;
         }
-        sums.iter_mut()
-            .zip(&constraint.inequalities)
-            .for_each(|(sum, own)| *sum += own.drifts[state] * stay);
-        (state, now) = (next, now + stay);
+        for (sum, own) in sums.iter_mut().zip(&constraint.inequalities) {
+            *sum += own.drifts[state] * stay;
+        }
+        state = next;
+        now += stay;
     }
 }
 
@@ -142,10 +149,13 @@ fn agrees_with_simulation(count: usize, seeds: u64, windows: &[(f64, f64)]) {
     for ((form, window), index) in cases.zip(0..) {
         for seed in (0..seeds).map(|seed| 100 * index + seed) {
             let rng = &mut Rng::with_seed(seed);
-            let (chain, mut constraint) = (Chain::random(rng), Constraint::random(count, rng));
+            let chain = Chain::random(rng);
+            let mut constraint = Constraint::random(count, rng);
             if form == Form::Always && window.1.is_infinite() {
                 // A clear drift keeps the simulation short.
-                constraint.inequalities.iter_mut().for_each(|own| own.drifts[2..].fill(-4.0));
+                for own in &mut constraint.inequalities {
+                    own.drifts[2..].fill(-4.0);
+                }
                 constraint.all = true;
             }
             let interval = if window.1.is_infinite() {
@@ -160,11 +170,13 @@ fn agrees_with_simulation(count: usize, seeds: u64, windows: &[(f64, f64)]) {
             };
             let hits =
                 (0..RUNS).filter(|_| simulate(&chain, &constraint, form, window, rng)).count();
-            let (estimate, study) = (hits as f64 / f64::from(RUNS), study(&chain.text()));
+            let estimate = hits as f64 / f64::from(RUNS);
+            let study = study(&chain.text());
             for (path, estimate) in
                 [(path.clone(), estimate), (format!("!({path})"), 1.0 - estimate)]
             {
-                let (low, high) = ((estimate - MARGIN).max(0.0), (estimate + MARGIN).min(1.0));
+                let low = (estimate - MARGIN).max(0.0);
+                let high = (estimate + MARGIN).min(1.0);
                 let answer = check_with(
                     &study,
                     &format!("P in [{low:.4},{high:.4}] [ {path} ]"),
@@ -213,7 +225,8 @@ fn a_bound_on_all_time_is_a_time_bound() {
             let (own_low, own_high) = value(path);
             assert!(own_low <= high && low <= own_high, "seed {seed}: {path}");
         }
-        // The counter, the bands and the counts of stays, on events that differ by far less than the digits.
+        // Levels, Sericola's recurrence and visits, on events that differ by far less than the
+        // digits.
         let unbounded = value("F s=3 with time(s=0) - 2*time(s=1) <= 1/4");
         let bounded = value("F<=200 s=3 with time(s=0) - 2*time(s=1) <= 1/4");
         assert!(unbounded.0 <= bounded.1 && bounded.0 <= unbounded.1, "seed {seed}");
@@ -232,8 +245,8 @@ fn a_bound_on_all_time_is_a_time_bound() {
 fn a_weaker_copy_of_an_invariant_changes_nothing() {
     for seed in 0..16 {
         let rng = &mut Rng::with_seed(seed);
-        let (study, mut constraint) =
-            (study(&Chain::random(rng).text()), Constraint::random(1, rng));
+        let study = study(&Chain::random(rng).text());
+        let mut constraint = Constraint::random(1, rng);
         let value = |constraint: &Constraint| {
             let property = format!("P=? [ G<=1/2 ({}) ]", constraint.text());
             bounds(&check_with(&study, &property, &options(|o| o.digits = 12)))

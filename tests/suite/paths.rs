@@ -1,4 +1,5 @@
-//! Multiple until, Boolean path formulas and conditionals, against paths judged straight from the definitions.
+//! Multiple until, Boolean path formulas and conditionals, against paths judged straight from the
+//! definitions.
 
 use fastrand::Rng;
 use lindemann::Verdict;
@@ -27,7 +28,8 @@ pub enum Formula {
 
 impl Window {
     fn random(rng: &mut Rng) -> Window {
-        let (low, length) = ([0, 0, 1, 2][rng.usize(..4)], [0, 1, 2, 3, 4, 4][rng.usize(..6)]);
+        let low = [0, 0, 1, 2][rng.usize(..4)];
+        let length = [0, 1, 2, 3, 4, 4][rng.usize(..6)];
         Window {
             low: (low, length > 0 && rng.bool()),
             high: (low + length, length > 0 && rng.bool()),
@@ -35,7 +37,8 @@ impl Window {
     }
 
     fn holds(self, time: f64) -> bool {
-        let (low, high) = (f64::from(self.low.0) / 2.0, f64::from(self.high.0) / 2.0);
+        let low = f64::from(self.low.0) / 2.0;
+        let high = f64::from(self.high.0) / 2.0;
         (low < time || (low == time && !self.low.1))
             && (time < high || (time == high && !self.high.1))
     }
@@ -147,7 +150,9 @@ impl<'a> Sample<'a> {
 
 impl Formula {
     pub fn random(rng: &mut Rng, depth: u8) -> Formula {
-        let (a, b, window) = (Condition::random(rng), Condition::random(rng), Window::random(rng));
+        let a = Condition::random(rng);
+        let b = Condition::random(rng);
+        let window = Window::random(rng);
         match rng.u8(..if depth == 0 { 9 } else { 16 }) {
             0 => Formula::Next(a, window),
             1 => Formula::Always(a, window),
@@ -175,10 +180,10 @@ impl std::fmt::Display for Formula {
         match self {
             Formula::Until(stages, windows) => {
                 write!(f, "{}", stages[0].text)?;
-                windows
-                    .iter()
-                    .zip(&stages[1..])
-                    .try_for_each(|(window, stage)| write!(f, " U{window} {}", stage.text))
+                for (window, stage) in windows.iter().zip(&stages[1..]) {
+                    write!(f, " U{window} {}", stage.text)?;
+                }
+                Ok(())
             }
             Formula::Next(a, window) => write!(f, "X{window} {}", a.text),
             Formula::Always(a, window) => write!(f, "G{window} {}", a.text),
@@ -196,8 +201,8 @@ fn random_formulas_agree_with_simulation() {
     for seed in 0..500 {
         let mut rng = Rng::with_seed(seed);
         let chain = Chain::random(&mut rng, true, 0..=0);
-        let (event, given) =
-            (Formula::random(&mut rng, 2), (seed % 3 == 0).then(|| Formula::random(&mut rng, 1)));
+        let event = Formula::random(&mut rng, 2);
+        let given = (seed % 3 == 0).then(|| Formula::random(&mut rng, 1));
         let property = format!(
             "P=? [ {event}{} ]",
             given.as_ref().map_or(String::new(), |given| format!(" || {given}"))
@@ -291,10 +296,8 @@ fn undefined_spreads_unless_it_is_guarded() {
 
 #[test]
 fn an_initial_distribution_weighs_the_outermost_operator() {
-    let (study, mixed) = (
-        study(&format!("{FORK} rewards s>0 : s; endrewards")),
-        options(|options| options.initial = Some("s=0:0.5,s=2:1/2".into())),
-    );
+    let study = study(&format!("{FORK} rewards s>0 : s; endrewards"));
+    let mixed = options(|options| options.initial = Some("s=0:0.5,s=2:1/2".into()));
     for (property, expected) in [
         ("P=? [ F s=1 || F s=1 | s=2 ]", "1/13"),
         ("S=? [ s=2 ]", "3/5"),

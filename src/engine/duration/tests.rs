@@ -16,7 +16,8 @@ fn fraction(numerator: i32, denominator: i32) -> Rational {
 
 /// A ring in each phase, with a way out to acceptance if `may_stop`.
 fn product(phases: u32, may_stop: bool, rng: &mut Rng) -> ProductChain {
-    let (mut graph, mut nodes) = (Graph::default(), Vec::new());
+    let mut graph = Graph::default();
+    let mut nodes = Vec::new();
     for (phase, own) in (0..phases).flat_map(|phase| (0..SIZE).map(move |own| (phase, own))) {
         let next = Edge { target: phase * SIZE + (own + 1) % SIZE, rate: rng.u32(..3) };
         let stop = (may_stop && rng.u8(..3) == 0)
@@ -26,8 +27,8 @@ fn product(phases: u32, may_stop: bool, rng: &mut Rng) -> ProductChain {
         let onward = if phase + 1 < phases { Target::Node(own + SIZE) } else { end };
         nodes.push(Node { phase: phase as usize, class: nodes.len(), onward: Some(onward) });
     }
-    let (rates, starts) =
-        (vec![1.into(), 2.into(), 3.into()].into(), (0..SIZE).map(Target::Node).collect());
+    let rates = vec![1.into(), 2.into(), 3.into()].into();
+    let starts = (0..SIZE).map(Target::Node).collect();
     ProductChain { rates, graph, nodes, durations: vec![fraction(1, 2); phases as usize], starts }
 }
 
@@ -53,7 +54,8 @@ fn problem(kind: u64, rng: &mut Rng) -> Problem {
 
 #[test]
 fn cones_lie_within_the_grid() {
-    let (budget, mut sharp) = (Budget::default(), [0; 3]);
+    let budget = Budget::default();
+    let mut sharp = [0; 3];
     for seed in 0..120 {
         let problem = problem(seed % 3, &mut Rng::with_seed(seed));
         if Method::of(&problem) != Method::Cones {
@@ -96,16 +98,15 @@ fn bounds_hold_when_every_operation_errs_to_one_side() {
         // Of two tails, each must hold where the other is far smaller.
         let lengths = [[16, 16], [16, 1 << 30], [1 << 30, 16]]
             [if seed % 2 == 1 { seed as usize % 3 } else { 0 }];
-        problem
-            .product
-            .durations
-            .iter_mut()
-            .zip(lengths)
-            .for_each(|(own, part)| *own = fraction(1, part));
+        for (own, part) in problem.product.durations.iter_mut().zip(lengths) {
+            *own = fraction(1, part);
+        }
         if seed == 2 {
             problem.product.durations[0] = fraction(12, 1);
         }
-        problem.limits.iter_mut().for_each(|limit| limit.bound /= fraction(8, 1));
+        for limit in &mut problem.limits {
+            limit.bound /= fraction(8, 1);
+        }
         problem.test = if seed % 4 == 2 { Test::Always } else { Test::Finally };
         let problem = if seed % 4 == 2 {
             problem.single(0, problem.limits[0].clone(), problem.test)
@@ -138,7 +139,8 @@ fn bounds_hold_when_every_operation_errs_to_one_side() {
 
 fn overlap(problem: &Problem, [rough, fine]: [(u32, u32, u32); 2], seed: u64) {
     let [rough, fine] = [rough, fine].map(|(goal, depth, steps)| {
-        let (rung, budget) = (Rung::for_goal(goal), &Budget::default());
+        let rung = Rung::for_goal(goal);
+        let budget = &Budget::default();
         Effort { wanted: &[0, 1, 2], rung, depth, steps, share: 1.0, budget }
             .enclose(problem)
             .unwrap()
@@ -155,7 +157,8 @@ fn overlap(problem: &Problem, [rough, fine]: [(u32, u32, u32); 2], seed: u64) {
 /// Adds a phase in which no sum moves, so long that a low goal stops it early.
 fn with_long_ending(mut problem: Problem, rng: &mut Rng) -> Problem {
     let Problem { product, drifts, .. } = &mut problem;
-    let (first, phase) = (product.len() as u32, product.durations.len());
+    let first = product.len() as u32;
+    let phase = product.durations.len();
     for (node, own) in product.nodes[(first - SIZE) as usize..].iter_mut().zip(first..) {
         node.onward = Some(Target::Node(own));
     }
@@ -164,7 +167,9 @@ fn with_long_ending(mut problem: Problem, rng: &mut Rng) -> Problem {
         product.graph.push_row([next]);
         let onward = Some(if own == 0 { Target::Accept } else { Target::Reject });
         product.nodes.push(Node { phase, class: product.nodes.len(), onward });
-        drifts.iter_mut().for_each(|drifts| drifts.push(Rational::default()));
+        for drifts in drifts.iter_mut() {
+            drifts.push(Rational::default());
+        }
     }
     product.durations.push(fraction(100, 1));
     problem

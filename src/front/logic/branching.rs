@@ -1,10 +1,12 @@
-//! `E` and `A`: questions about some or every path of the graph, whatever its probability. A deadlock loops.
+//! `E` and `A`: questions about some or every path of the graph, whatever its probability. A
+//! deadlock loops.
 
 use super::path::{Atom, Path};
 use crate::basics::graph::Graph;
 use crate::front::chain::Chain;
 
-/// The states in which some path, or with `universal` every path, satisfies the path's one untimed atom.
+/// The states in which some path, or with `universal` every path, satisfies the path's one untimed
+/// atom.
 pub fn satisfying(chain: &Chain, universal: bool, path: &Path, truth: &[Vec<bool>]) -> Vec<bool> {
     if let [Atom::Next { .. }] = path.atoms[..] {
         let next = |state: u32| {
@@ -18,8 +20,10 @@ pub fn satisfying(chain: &Chain, universal: bool, path: &Path, truth: &[Vec<bool
         };
         return chain.states().map(next).collect();
     }
-    // The least fixed point: a state joins once one, or all, of its transitions lead to states that have.
-    let (waiting, mut holds) = (&truth[0], truth[1].clone());
+    // The least fixed point: a state joins once one, or all, of its transitions lead to states that
+    // have.
+    let waiting = &truth[0];
+    let mut holds = truth[1].clone();
     let reversed: Graph = chain.graph.reversed();
     let mut missing: Vec<usize> =
         chain.graph.rows().map(|row| if universal { row.len() } else { 1 }).collect();
@@ -28,8 +32,10 @@ pub fn satisfying(chain: &Chain, universal: bool, path: &Path, truth: &[Vec<bool
         for source in reversed.row(state).iter().map(|edge| edge.target as usize) {
             if waiting[source] && !holds[source] {
                 missing[source] -= 1;
-                holds[source] = missing[source] == 0;
-                pending.extend(holds[source].then_some(source as u32));
+                if missing[source] == 0 {
+                    holds[source] = true;
+                    pending.push(source as u32);
+                }
             }
         }
     }

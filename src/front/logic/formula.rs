@@ -56,7 +56,8 @@ pub enum Measure {
 
 pub enum Accumulation {
     UpTo(Real),
-    /// With the formula of the long-run average, whose sign says where a class with gains and losses drifts.
+    /// With the formula of the long-run average, whose sign says where a class with gains and
+    /// losses drifts.
     Total(Formula),
     At(Real),
     Until(Formula),
@@ -83,7 +84,8 @@ pub struct Query {
     pub formula: Formula,
     /// From `filter(range, ...)`: report the range over these states, not over the initial ones.
     pub range: Option<Formula>,
-    /// From `filter(print, ...)` or `printall`: list the values in these states, and whether to list zeros too.
+    /// From `filter(print, ...)` or `printall`: list the values in these states, and whether to
+    /// list zeros too.
     pub listing: Option<(Formula, bool)>,
     /// The constant that was left open as the time bound. The formula has the time 1 in its place.
     pub open_time: Option<String>,
@@ -143,7 +145,8 @@ impl Formula {
         if let Kind::State(expr) = self.kind() { Some(expr) } else { None }
     }
 
-    /// States whose transitions cannot affect the formula's value in any state, so that they need no exploring.
+    /// States whose transitions cannot affect the formula's value in any state, so that they need
+    /// no exploring.
     pub fn settled(&self) -> Option<Expr> {
         match self.kind() {
             Kind::State(_) | Kind::Initial => Some(Expr::boolean(true, self.span())),
@@ -185,7 +188,8 @@ impl Measure {
         }
     }
 
-    /// For each argument, whether the value rises (or else falls) as it holds in more states; `None` if one does neither.
+    /// For each argument, whether the value rises (or else falls) as it holds in more states;
+    /// `None` if one does neither.
     pub fn monotonicity(&self) -> Option<Vec<bool>> {
         match self {
             Measure::Probability { path, given: None } => path.monotonicity(),

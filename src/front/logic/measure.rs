@@ -1,4 +1,5 @@
-//! The plans of a `P`, `S` or `R` operator, built from what is known of its arguments, and how its value follows from theirs.
+//! The plans of a `P`, `S` or `R` operator, built from what is known of its arguments, and how its
+//! value follows from theirs.
 
 use std::cmp::Ordering;
 
@@ -11,6 +12,7 @@ use crate::basics::error::Result;
 use crate::basics::memory;
 use crate::basics::number::Weights;
 use crate::basics::source::Span;
+use crate::front::model::Rewards;
 use crate::front::plan::{Plan, Scale};
 
 /// A plan, and what its values are.
@@ -18,7 +20,8 @@ pub type Scaled = (Plan, Scale);
 
 pub struct Plans {
     pub recipe: Recipe<Scaled>,
-    /// For each start, what its value is instead, whatever the recipe says. Empty if no start is an exception.
+    /// For each start, what its value is instead, whatever the recipe says. Empty if no start is an
+    /// exception.
     pub exceptions: Vec<Option<Exception>>,
     /// The states whose long-run drift was too close to 0 to tell.
     pub drifting: Vec<u32>,
@@ -35,7 +38,8 @@ pub enum Recipe<Part> {
     Plain(Part),
     /// With the open arguments taken at their worst, and at their best.
     Between(Part, Part),
-    /// The first over the sum of both: the event and its negation, each together with the condition.
+    /// The first over the sum of both: the event and its negation, each together with the
+    /// condition.
     Ratio(Part, Part),
     /// Gains less losses.
     Difference(Part, Part),
@@ -51,10 +55,19 @@ pub enum Exception {
 /// The sign of the long-run average in some states, where it is known; for total rewards.
 pub type Drift<'a> = &'a mut dyn FnMut(&Formula, &[u32]) -> Result<Vec<Option<Ordering>>>;
 
+// Marks on a state: the value there is infinite, minus infinite, undefined, or perhaps undefined.
 const RISES: u8 = 1;
 const FALLS: u8 = 2;
 const UNDEFINED: u8 = 4;
 const UNSURE: u8 = 8;
+
+fn undefined_mark(truth: Truth) -> u8 {
+    match truth {
+        Truth::UNDEFINED => UNDEFINED,
+        _ if truth.may_be(Truth::UNDEFINED) => UNSURE,
+        _ => 0,
+    }
+}
 
 fn exception(marks: u8) -> Option<Exception> {
     match marks {
@@ -94,20 +107,10 @@ impl Plans {
             }
         };
         if arguments.iter().flatten().any(|truth| truth.may_be(Truth::UNDEFINED)) {
-            let mark = |truth: Truth| {
-                if truth == Truth::UNDEFINED {
-                    UNDEFINED
-                } else {
-                    u8::from(truth.may_be(Truth::UNDEFINED)) * UNSURE
-                }
+            let marks = |state: usize| {
+                arguments.iter().fold(0, |marks, truths| marks | undefined_mark(truths[state]))
             };
-            builder.spread(
-                (0..site.chain.len())
-                    .map(|state| {
-                        arguments.iter().fold(0, |marks, truths| marks | mark(truths[state]))
-                    })
-                    .collect(),
-            );
+            builder.spread((0..site.chain.len()).map(marks).collect());
         }
         let exceptions = if builder.marks.iter().all(|marks| *marks == 0) {
             Vec::new()
@@ -169,12 +172,12 @@ struct Builder<'a> {
 }
 
 impl Builder<'_> {
+    /// Gives each start the `marks` of all states that it can reach.
     fn spread(&mut self, marks: Vec<u8>) {
         let reachable = self.site.chain.reachable_marks(marks);
-        self.marks
-            .iter_mut()
-            .zip(self.site.starts)
-            .for_each(|(marks, start)| *marks |= reachable[*start as usize]);
+        for (marks, start) in self.marks.iter_mut().zip(self.site.starts) {
+            *marks |= reachable[*start as usize];
+        }
     }
 
     /// A probability or a long-run probability.
@@ -198,21 +201,31 @@ impl Builder<'_> {
         sets: &[Vec<bool>],
         drift: Drift,
     ) -> Result<Recipe<Scaled>> {
-        let (site, chain) = (self.site, self.site.chain);
-        let (rewards, accumulation) = match measure {
-            Measure::Reward(rewards, accumulation) => (rewards, accumulation),
-            Measure::Probability { path, given: Some(given) } => {
-                let part = |event: Shape| {
-                    product::probability(site, path, &Shape::All(vec![event, given.clone()]), sets)
-                        .map(|plan| (plan, Scale::Probability))
-                };
-                return Ok(Recipe::Ratio(
-                    part(path.shape.clone())?,
-                    part(path.shape.clone().negated())?,
-                ));
+        match measure {
+            Measure::Reward(rewards, accumulation) => {
+                self.reward(rewards, accumulation, sets, drift)
             }
-            _ => return self.monotone(measure, sets).map(Recipe::Plain),
-        };
+            Measure::Probability { path, given: Some(given) } => {
+                let part = |event: Shape| -> Result<Scaled> {
+                    let both = Shape::All(vec![event, given.clone()]);
+                    Ok((product::probability(self.site, path, &both, sets)?, Scale::Probability))
+                };
+                Ok(Recipe::Ratio(part(path.shape.clone())?, part(path.shape.clone().negated())?))
+            }
+            _ => self.monotone(measure, sets).map(Recipe::Plain),
+        }
+    }
+
+    /// Plans earn nothing negative, so a reward of both signs is a difference of two.
+    fn reward(
+        &mut self,
+        rewards: &Rewards,
+        accumulation: &Accumulation,
+        sets: &[Vec<bool>],
+        drift: Drift,
+    ) -> Result<Recipe<Scaled>> {
+        let site = self.site;
+        let chain = site.chain;
         memory::require(16 * chain.graph.edges().len() + 48 * chain.len(), "set up the rewards")?;
         let weights = match accumulation {
             Accumulation::At(_) => chain.evaluate(&rewards.state, chain.states())?,
@@ -250,30 +263,30 @@ impl Builder<'_> {
             Accumulation::Total(average) => {
                 let parts = split(weights)?;
                 self.mark_endless_earnings(&parts, |states| drift(average, states))?;
-                let (never, finite) = (
-                    vec![false; chain.len()],
-                    self.marks.iter().map(|marks| *marks == 0).collect::<Vec<_>>(),
-                );
+                let never = vec![false; chain.len()];
+                let finite = Vec::from_iter(self.marks.iter().map(|marks| *marks == 0));
                 signed(parts, &|weights| reward::before_goal(site, weights, &never, &finite))
             }
         })
     }
 
-    /// In a bottom component that earns, the total goes to infinity with the sign of the drift; with no drift it has no limit.
+    /// In a BSCC that earns, the total goes to infinity with the sign of the drift; with no drift
+    /// it has no limit.
     fn mark_endless_earnings(
         &mut self,
         (gain, loss): &(Weights, Option<Weights>),
         drift: impl FnOnce(&[u32]) -> Result<Vec<Option<Ordering>>>,
     ) -> Result<()> {
-        let (mut marks, mut mixed) = (vec![0; self.site.chain.len()], Vec::new());
+        let mut marks = vec![0; self.site.chain.len()];
+        let mut mixed = Vec::new();
         for members in self.site.chain.bottom_components() {
             let earns =
                 |weights: &Weights| members.iter().any(|state| !weights.get(*state).is_zero());
             match (earns(gain), loss.as_ref().is_some_and(earns)) {
                 (true, true) => mixed.push(members[0]),
-                (gains, loses) => {
-                    marks[members[0] as usize] = u8::from(gains) * RISES + u8::from(loses) * FALLS
-                }
+                (true, false) => marks[members[0] as usize] = RISES,
+                (false, true) => marks[members[0] as usize] = FALLS,
+                (false, false) => {}
             }
         }
         mixed.sort_unstable();
@@ -284,7 +297,9 @@ impl Builder<'_> {
                 Some(Ordering::Equal) => UNDEFINED,
                 None => UNSURE,
             };
-            self.drifting.extend(sign.is_none().then_some(*state));
+            if sign.is_none() {
+                self.drifting.push(*state);
+            }
         }
         self.spread(marks);
         Ok(())

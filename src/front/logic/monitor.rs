@@ -1,4 +1,8 @@
-//! The deterministic monitor of a path formula. It reads states, actions and one clock; see proofs/product.md.
+//! The deterministic monitor of a path formula. It reads states, actions and one clock; see
+//! proofs/product.md.
+
+use std::cmp::Ordering;
+use std::ops::RangeInclusive;
 
 use hashbrown::HashMap;
 
@@ -7,7 +11,7 @@ use super::path::{Atom, Path, Shape, Window};
 use crate::basics::error::Result;
 use crate::basics::number::Real;
 
-/// States grouped by which arguments they satisfy.
+/// States grouped by which arguments they satisfy. Each group is a *letter* for the monitor.
 pub struct Letters<'a> {
     truth: &'a [Vec<bool>],
     of_state: Vec<u32>,
@@ -17,7 +21,8 @@ pub struct Letters<'a> {
 impl<'a> Letters<'a> {
     /// `truth` has, for each argument, its truth in each of `size` states.
     pub fn new(truth: &'a [Vec<bool>], size: usize) -> Letters<'a> {
-        let (mut of_state, mut examples) = (vec![0u32; size], vec![0]);
+        let mut of_state = vec![0u32; size];
+        let mut examples = vec![0];
         for argument in truth {
             let mut refined = vec![[u32::MAX; 2]; examples.len()];
             examples.clear();
@@ -53,7 +58,8 @@ impl<'a> Letters<'a> {
 
 /// The instants at which something changes, in order, starting with 0.
 ///
-/// Time is counted in positions: `2i` is instant `i`, and `2i + 1` is the open stretch after it, which is phase `i`.
+/// Time is counted in positions: `2i` is instant `i`, and `2i + 1` is the open stretch after it,
+/// which is phase `i`.
 pub struct Clock {
     pub instants: Vec<Real>,
     indices: HashMap<Real, usize>,
@@ -100,10 +106,10 @@ impl Clock {
         for end in windows.flat_map(|window| window.high.iter().chain([&window.low])) {
             let mut fault = None;
             let place = instants.binary_search_by(|other| {
-                other
-                    .compare(end)
-                    .map_err(|error| fault = Some(error))
-                    .unwrap_or(std::cmp::Ordering::Equal)
+                other.compare(end).unwrap_or_else(|error| {
+                    fault = Some(error);
+                    Ordering::Equal
+                })
             });
             match (fault, place) {
                 (Some(fault), _) => return Err(path.span.error(fault)),
@@ -127,7 +133,8 @@ impl Clock {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Progress {
     Decided(bool),
-    /// `place` is the first live stage of an until, or a location. Without `timed`, the clock no longer matters.
+    /// `place` is the first live stage of an until, or a location. Without `timed`, the clock no
+    /// longer matters.
     Running {
         place: usize,
         timed: bool,
@@ -161,12 +168,30 @@ pub enum Outcome {
     Running { progress: Vec<Progress>, reset: bool },
 }
 
+/// Where an event takes one atom.
+enum Step {
+    /// `place` is as in [`Progress::Running`].
+    Running {
+        place: usize,
+        reset: bool,
+    },
+    Decided(bool),
+}
+
+/// An atom after an event.
+struct Advanced {
+    progress: Progress,
+    /// Whether it reset its clock.
+    reset: bool,
+}
+
 pub struct Monitor<'a> {
     path: &'a Path,
     shape: &'a Shape,
     letters: &'a Letters<'a>,
     clock: &'a Clock,
-    /// For each atom and place, the position from which the clock cannot matter until the atom resets it.
+    /// For each atom and place, the position from which the clock cannot matter until the atom
+    /// resets it.
     steady: Vec<Vec<usize>>,
 }
 
@@ -205,7 +230,8 @@ impl<'a> Monitor<'a> {
         vec![Progress::Running { place: 0, timed: true }; self.path.atoms.len()]
     }
 
-    /// The verdict on a path on which no more atoms are ever decided: those still running then fail.
+    /// The verdict on a path on which no more atoms are ever decided: those still running then
+    /// fail.
     pub fn limit(&self, progress: &[Progress]) -> bool {
         self.shape.verdict(&|atom| Some(progress[atom] == Progress::Decided(true))) == Some(true)
     }
@@ -214,34 +240,40 @@ impl<'a> Monitor<'a> {
     pub fn step(&self, before: &[Progress], event: Event, letter: u32) -> Result<Outcome> {
         let advance = |(atom, progress): (usize, &Progress)| match *progress {
             Progress::Running { place, timed } => self.advance(atom, place, timed, event, letter),
-            decided => (decided, false),
+            progress => Advanced { progress, reset: false },
         };
-        let after: Vec<(Progress, bool)> = before.iter().enumerate().map(advance).collect();
-        let verdicts = |atom: usize| after[atom].0.verdict();
+        let after: Vec<Advanced> = before.iter().enumerate().map(advance).collect();
+        let verdicts = |atom: usize| after[atom].progress.verdict();
         if let Some(verdict) = self.shape.verdict(&verdicts) {
             return Ok(Outcome::Decided(verdict));
         }
         // An atom that can no longer affect the verdict is dropped, and so cannot ask for a clock.
         let mut progress: Vec<Progress> =
             (0..after.len()).map(|atom| Progress::Decided(verdicts(atom) == Some(true))).collect();
-        let (mut resets, mut keeps) = (false, false);
+        let mut resets = false;
+        let mut keeps = false;
         self.shape.visit_open(&verdicts, None, &mut |atom, _| {
-            progress[atom] = after[atom].0;
-            if let (Progress::Running { timed: true, .. }, reset) = after[atom] {
-                *(if reset { &mut resets } else { &mut keeps }) = true;
+            progress[atom] = after[atom].progress;
+            if let Advanced { progress: Progress::Running { timed: true, .. }, reset } = after[atom]
+            {
+                resets |= reset;
+                keeps |= !reset;
             }
         });
         if resets && keeps && !matches!(event, Event::Start) {
             let error = self.path.span.error(
-                "this needs two clocks: an automaton resets its clock while another part still depends on the time",
+                "this needs two clocks: an automaton resets its clock while another part still \
+                 depends on the time",
             );
-            return Err(error
-                .hint("parts can be combined only if they reset together, or if the others have no time bound left"));
+            return Err(error.hint(
+                "parts can be combined only if they reset together, or if the others have no time \
+                 bound left",
+            ));
         }
         Ok(Outcome::Running { progress, reset: resets })
     }
 
-    /// The atom's progress in the stretch after the event, and whether it reset its clock.
+    /// The atom's progress in the stretch after the event.
     fn advance(
         &self,
         atom: usize,
@@ -249,56 +281,47 @@ impl<'a> Monitor<'a> {
         timed: bool,
         event: Event,
         letter: u32,
-    ) -> (Progress, bool) {
-        let (first, last) = match event {
-            _ if !timed => (FOR_EVER, FOR_EVER),
-            Event::Start => (0, 1),
-            Event::Jump { phase, .. } => (2 * phase + 1, 2 * phase + 1),
-            Event::Boundary { phase } => (2 * phase + 2, 2 * phase + 3),
+    ) -> Advanced {
+        // The position at which the event happens, and that of the stretch after it.
+        let Stretch { first, last } = match event {
+            _ if !timed => Stretch { first: FOR_EVER, last: FOR_EVER },
+            Event::Start => Stretch { first: 0, last: 1 },
+            Event::Jump { phase, .. } => Stretch { first: 2 * phase + 1, last: 2 * phase + 1 },
+            Event::Boundary { phase } => Stretch { first: 2 * phase + 2, last: 2 * phase + 3 },
         };
         let holds = |argument: usize| self.letters.holds(letter, argument);
-        let mut reset = false;
-        let place = match (&self.path.atoms[atom], event) {
-            (Atom::Next { argument, window }, Event::Jump { .. }) => {
-                Err(self.clock.stretch(window).holds(last) && holds(*argument))
-            }
-            (Atom::Next { window, .. }, _) => {
-                if self.clock.stretch(window).last < last {
-                    Err(false)
-                } else {
-                    Ok(0)
+        let step = match &self.path.atoms[atom] {
+            Atom::Next { argument, window } => {
+                let window = self.clock.stretch(window);
+                match event {
+                    Event::Jump { .. } => Step::Decided(window.holds(last) && holds(*argument)),
+                    _ if window.last < last => Step::Decided(false),
+                    _ => Step::Running { place: 0, reset: false },
                 }
             }
-            (Atom::Until { stages, windows }, _) => {
-                let earlier = if timed && matches!(event, Event::Boundary { .. }) {
-                    first - 1
-                } else {
-                    first
-                };
-                let windows: Vec<Stretch> =
-                    windows.iter().map(|window| self.clock.stretch(window)).collect();
-                until(
-                    &stages.iter().map(|stage| holds(*stage)).collect::<Vec<_>>(),
-                    &windows,
-                    place,
-                    earlier..=last,
-                )
+            Atom::Until { stages, windows } => {
+                // Only the least live stage is kept. Reading the stretch before a boundary once
+                // more brings back the others.
+                let rereads = timed && matches!(event, Event::Boundary { .. });
+                let stages = Vec::from_iter(stages.iter().map(|stage| holds(*stage)));
+                let windows = Vec::from_iter(windows.iter().map(|own| self.clock.stretch(own)));
+                until(&stages, &windows, place, first - usize::from(rereads)..=last)
             }
-            (Atom::Automaton(automaton), _) => {
-                self.run(automaton, place, event, first, &holds, &mut reset)
-            }
+            Atom::Automaton(automaton) => self.run(automaton, place, event, first, &holds),
         };
-        let position = if reset { 1 } else { last };
-        (
-            place.map_or_else(Progress::Decided, |place| Progress::Running {
-                place,
-                timed: position < self.steady[atom][place],
-            }),
-            reset,
-        )
+        match step {
+            Step::Decided(verdict) => {
+                Advanced { progress: Progress::Decided(verdict), reset: false }
+            }
+            Step::Running { place, reset } => {
+                let position = if reset { 1 } else { last };
+                let timed = position < self.steady[atom][place];
+                Advanced { progress: Progress::Running { place, timed }, reset }
+            }
+        }
     }
 
-    /// The location after the event and every boundary edge that follows at once, or the verdict.
+    /// Takes an automaton through the event, and through every boundary edge that follows at once.
     fn run(
         &self,
         automaton: &Automaton,
@@ -306,91 +329,96 @@ impl<'a> Monitor<'a> {
         event: Event,
         mut position: usize,
         holds: &impl Fn(usize) -> bool,
-        reset: &mut bool,
-    ) -> std::result::Result<usize, bool> {
-        let fits = |location: usize| holds(automaton.locations[location].argument);
-        let enabled =
-            |location: usize, position: usize, action: Option<u32>| {
-                automaton.locations[location].edges.iter().find(|edge| {
-                    let reads =
-                        edge.actions.as_ref().zip(action).map_or(
-                            edge.actions.is_none() && action.is_none(),
-                            |(reads, action)| reads[action as usize],
-                        );
-                    reads && self.clock.stretch(&edge.guard).holds(position) && fits(edge.target)
-                })
-            };
-        let (mut location, mut edge) = match event {
-            Event::Start => (
-                (0..automaton.locations.len())
-                    .find(|index| automaton.locations[*index].initial && fits(*index))
-                    .ok_or(false)?,
-                None,
-            ),
-            Event::Jump { action: Some(action), .. } => {
-                (from, Some(enabled(from, position, Some(action)).ok_or(false)?))
-            }
-            _ => (from, None),
+    ) -> Step {
+        let locations = &automaton.locations;
+        let fits = |location: usize| holds(locations[location].argument);
+        // With no action, this finds a boundary edge.
+        let enabled = |location: usize, position: usize, action: Option<u32>| {
+            locations[location].edges.iter().find(|edge| {
+                let reads = match (&edge.actions, action) {
+                    (Some(reads), Some(action)) => reads[action as usize],
+                    (reads, action) => reads.is_none() && action.is_none(),
+                };
+                reads && self.clock.stretch(&edge.guard).holds(position) && fits(edge.target)
+            })
         };
-        // This ends because boundary edges form no loop.
-        while let Some(taken) = edge.take().or_else(|| enabled(location, position, None)) {
-            location = taken.target;
-            if taken.reset {
-                (position, *reset) = (0, true);
+        let mut location = from;
+        if event == Event::Start {
+            match (0..locations.len()).find(|index| locations[*index].initial && fits(*index)) {
+                Some(initial) => location = initial,
+                None => return Step::Decided(false),
             }
         }
-        automaton.locations[location].verdict.map_or(Ok(location), Err)
+        let action = if let Event::Jump { action, .. } = event { action } else { None };
+        let mut edge = enabled(location, position, action);
+        if action.is_some() && edge.is_none() {
+            return Step::Decided(false);
+        }
+        let mut reset = false;
+        // This ends because boundary edges form no loop.
+        while let Some(taken) = edge {
+            location = taken.target;
+            if taken.reset {
+                position = 0;
+                reset = true;
+            }
+            edge = enabled(location, position, None);
+        }
+        match locations[location].verdict {
+            Some(verdict) => Step::Decided(verdict),
+            None => Step::Running { place: location, reset },
+        }
     }
 }
 
 /// The first live stage of a multiple until after `positions` in one state, or the verdict.
 ///
 /// A stage is live if the times before it can be chosen so that it has held since the last of them.
-/// At each position, a live stage whose window is open makes the next one live, even if it then fails to hold.
+/// At each position, a live stage whose window is open makes the next one live, even if it then
+/// fails to hold.
 fn until(
     holds: &[bool],
     windows: &[Stretch],
     first: usize,
-    positions: std::ops::RangeInclusive<usize>,
-) -> std::result::Result<usize, bool> {
+    positions: RangeInclusive<usize>,
+) -> Step {
     let goal = windows.len();
     let mut live = vec![false; goal + 1];
     live[first] = true;
     for position in positions {
-        (0..goal)
-            .for_each(|stage| live[stage + 1] |= live[stage] && windows[stage].holds(position));
+        for (stage, window) in windows.iter().enumerate() {
+            live[stage + 1] |= live[stage] && window.holds(position);
+        }
         if live[goal] && holds[goal] {
-            return Err(true);
+            return Step::Decided(true);
         }
         // No stage up to one whose window has passed can lead to the goal.
         let passed = windows.iter().rposition(|window| window.last < position);
-        (0..=goal)
-            .for_each(|stage| live[stage] &= holds[stage] && stage < goal && Some(stage) > passed);
-    }
-    live.iter().position(|live| *live).ok_or(false)
-}
-
-fn steady_locations(automaton: &Automaton, clock: &Clock) -> Vec<usize> {
-    let mut steady = vec![0; automaton.locations.len()];
-    loop {
-        let widened: Vec<usize> = (automaton.locations.iter())
-            .map(|location| {
-                location
-                    .edges
-                    .iter()
-                    .map(|edge| {
-                        clock.stretch(&edge.guard).steady_from().max(if edge.reset {
-                            0
-                        } else {
-                            steady[edge.target]
-                        })
-                    })
-                    .max()
-                    .unwrap_or(0)
-            })
-            .collect();
-        if std::mem::replace(&mut steady, widened) == steady {
-            return steady;
+        for (stage, live) in live.iter_mut().enumerate() {
+            *live &= holds[stage] && stage < goal && Some(stage) > passed;
         }
     }
+    match live.iter().position(|live| *live) {
+        Some(place) => Step::Running { place, reset: false },
+        None => Step::Decided(false),
+    }
+}
+
+/// For each location, a position from which no guard changes its truth, among the edges that can be
+/// taken before the next reset. This is a least fixed point.
+fn steady_locations(automaton: &Automaton, clock: &Clock) -> Vec<usize> {
+    let mut steady = vec![0; automaton.locations.len()];
+    let mut has_grown = true;
+    while has_grown {
+        has_grown = false;
+        for (index, location) in automaton.locations.iter().enumerate() {
+            for edge in &location.edges {
+                let later = if edge.reset { 0 } else { steady[edge.target] };
+                let position = clock.stretch(&edge.guard).steady_from().max(later);
+                has_grown |= position > steady[index];
+                steady[index] = steady[index].max(position);
+            }
+        }
+    }
+    steady
 }

@@ -21,7 +21,8 @@ pub struct Path {
 
 #[derive(Clone)]
 pub enum Atom {
-    /// Multiple until, with one stage more than windows. With no window it is a state formula, read at time 0.
+    /// Multiple until, with one stage more than windows. With no window it is a state formula, read
+    /// at time 0.
     Until {
         stages: Vec<usize>,
         windows: Vec<Window>,
@@ -83,7 +84,8 @@ impl Shape {
         }
     }
 
-    /// Visits the atoms under no part whose verdict is fixed, each with whether its truth helps, if it only helps or harms.
+    /// Visits the atoms under no part whose verdict is fixed, each with whether its truth helps, if
+    /// it only helps or harms.
     pub fn visit_open(
         &self,
         atom: &impl Fn(usize) -> Option<bool>,
@@ -95,10 +97,13 @@ impl Shape {
             Shape::Atom(index) => visit(*index, helps),
             Shape::Not(inner) => inner.visit_open(atom, helps.map(|helps| !helps), visit),
             Shape::Same(left, right) => {
-                [left, right].iter().for_each(|side| side.visit_open(atom, None, visit))
+                left.visit_open(atom, None, visit);
+                right.visit_open(atom, None, visit);
             }
             Shape::All(parts) | Shape::Any(parts) => {
-                parts.iter().for_each(|part| part.visit_open(atom, helps, visit))
+                for part in parts {
+                    part.visit_open(atom, helps, visit);
+                }
             }
         }
     }
@@ -129,18 +134,24 @@ impl Path {
         self.add_atom(Atom::Until { stages, windows })
     }
 
-    /// Until and next hold on more paths as their arguments hold in more states. An automaton need not.
+    /// Until and next hold on more paths as their arguments hold in more states. An automaton need
+    /// not.
     pub fn monotonicity(&self) -> Option<Vec<bool>> {
         let mut rising = vec![None; self.arguments.len()];
         self.shape.visit_open(&|_| None, Some(true), &mut |atom, helps| match &self.atoms[atom] {
-            Atom::Until { stages, .. } => stages.iter().for_each(|stage| rising[*stage] = helps),
+            Atom::Until { stages, .. } => {
+                for stage in stages {
+                    rising[*stage] = helps;
+                }
+            }
             Atom::Next { argument, .. } => rising[*argument] = helps,
             Atom::Automaton(_) => {}
         });
         rising.into_iter().collect()
     }
 
-    /// States on entering which every atom has its verdict: no stage can be waited in, or all can be skipped to a goal.
+    /// States on entering which every atom has its verdict: no stage can be waited in, or all can
+    /// be skipped to a goal.
     pub fn settled(&self, span: &Span) -> Option<Expr> {
         let atom_settled = |atom: &Atom| {
             let Atom::Until { stages, windows } = atom else { return None };

@@ -38,7 +38,8 @@ struct Product<'a> {
     monitor: &'a Monitor<'a>,
     letters: &'a Letters<'a>,
     phase_count: usize,
-    /// The kinds of event: the boundary, a deadlock's loop, and then each action, or one for all if none is read.
+    /// The kinds of event: the boundary, a deadlock's loop, and then each action, or one for all if
+    /// none is read.
     kinds: usize,
     layers: Vec<Layer>,
     indices: HashMap<(usize, Vec<Progress>), u32>,
@@ -58,10 +59,12 @@ pub struct Site<'a> {
     pub budget: &'a Budget,
 }
 
-/// The plan whose values are the probabilities of `shape`. `truth` has the truth of each argument in each state.
+/// The plan whose values are the probabilities of `shape`. `truth` has the truth of each argument
+/// in each state.
 pub fn probability(site: Site, path: &Path, shape: &Shape, truth: &[Vec<bool>]) -> Result<Plan> {
     let chain = site.chain;
-    let (letters, clock) = (Letters::new(truth, chain.len()), Clock::new(path)?);
+    let letters = Letters::new(truth, chain.len());
+    let clock = Clock::new(path)?;
     let mut kinds = FIRST_ACTION + 1;
     for atom in &path.atoms {
         if let Atom::Automaton(automaton) = atom {
@@ -80,14 +83,7 @@ pub fn probability(site: Site, path: &Path, shape: &Shape, truth: &[Vec<bool>]) 
         layers: Vec::new(),
         indices: HashMap::new(),
     };
-    let mut entries = vec![None; letters.all().len()];
-    let mut starts = Vec::with_capacity(site.starts.len());
-    for state in site.starts {
-        let letter = letters.of(*state);
-        let step = entries[letter as usize]
-            .map_or_else(|| product.follow(&monitor.initial(), Event::Start, letter), Ok)?;
-        starts.push((*entries[letter as usize].insert(step), *state));
-    }
+    let starts = product.starts(site.starts)?;
     product.explore(&starts, site, path)?;
     let durations = clock
         .instants
@@ -117,26 +113,42 @@ impl Layer {
 }
 
 impl<'a> Product<'a> {
+    /// The first step from each of `states`, with the state.
+    fn starts(&mut self, states: &[u32]) -> Result<Vec<(Step, u32)>> {
+        let mut by_letter = vec![None; self.letters.all().len()];
+        let mut starts = Vec::with_capacity(states.len());
+        for state in states {
+            let letter = self.letters.of(*state);
+            let step = match by_letter[letter as usize] {
+                Some(step) => step,
+                None => self.follow(&self.monitor.initial(), Event::Start, letter)?,
+            };
+            by_letter[letter as usize] = Some(step);
+            starts.push((step, *state));
+        }
+        Ok(starts)
+    }
+
     fn follow(&mut self, before: &[Progress], event: Event, letter: u32) -> Result<Step> {
-        let (progress, reset) = match self.monitor.step(before, event, letter)? {
-            Outcome::Decided(verdict) => return Ok(Step::Decided(verdict)),
-            Outcome::Running { progress, reset } => (progress, reset),
-        };
-        let (phase, reset) = match event {
-            Event::Jump { phase, .. } if !reset => (phase, false),
-            Event::Boundary { phase } if !reset => (phase + 1, false),
-            _ => (0, !matches!(event, Event::Start)),
-        };
-        let layer =
-            *self.indices.entry((phase, progress.clone())).or_insert(self.layers.len() as u32);
-        if layer as usize == self.layers.len() {
-            let (words, steps) =
-                (self.chain.len().div_ceil(64), self.letters.all().len() * self.kinds);
-            if self.layers.len().is_power_of_two() {
-                memory::require(
-                    self.layers.len() * (12 * words + 8 * steps + 200),
-                    "build the product",
-                )?;
+        match self.monitor.step(before, event, letter)? {
+            Outcome::Decided(verdict) => Ok(Step::Decided(verdict)),
+            Outcome::Running { progress, reset } => {
+                let phase = if reset { 0 } else { event.next_phase() };
+                let layer = self.layer(phase, progress)?;
+                Ok(Step::Enter { layer, reset: reset && event != Event::Start })
+            }
+        }
+    }
+
+    /// The index of a layer, which is added if it is new.
+    fn layer(&mut self, phase: usize, progress: Vec<Progress>) -> Result<u32> {
+        let count = self.layers.len();
+        let layer = *self.indices.entry((phase, progress.clone())).or_insert(count as u32);
+        if layer as usize == count {
+            let words = self.chain.len().div_ceil(64);
+            let steps = self.letters.all().len() * self.kinds;
+            if count.is_power_of_two() {
+                memory::require(count * (12 * words + 8 * steps + 200), "build the product")?;
             }
             self.layers.push(Layer {
                 phase,
@@ -146,7 +158,7 @@ impl<'a> Product<'a> {
                 steps: vec![None; steps],
             });
         }
-        Ok(Step::Enter { layer, reset })
+        Ok(layer)
     }
 
     /// The step from `layer` on an event of `kind` that ends in `state`.
@@ -154,7 +166,10 @@ impl<'a> Product<'a> {
     fn step(&mut self, layer: u32, kind: usize, state: u32) -> Result<Step> {
         let letter = self.letters.of(state);
         let slot = letter as usize * self.kinds + kind;
-        self.layers[layer as usize].steps[slot].map_or_else(|| self.learn(layer, kind, letter), Ok)
+        match self.layers[layer as usize].steps[slot] {
+            Some(step) => Ok(step),
+            None => self.learn(layer, kind, letter),
+        }
     }
 
     #[inline(never)]
@@ -170,10 +185,12 @@ impl<'a> Product<'a> {
         Ok(*self.layers[layer as usize].steps[letter as usize * self.kinds + kind].insert(step))
     }
 
-    /// The kind of event of each transition of `state`. A deadlock's loop has the rate after the chain's last.
+    /// The kind of event of each transition of `state`. A deadlock's loop has the rate after the
+    /// chain's last.
     #[inline(always)]
     fn jumps(&self, state: u32) -> impl Iterator<Item = (usize, Edge)> + use<'a> {
-        let (chain, reads_actions) = (self.chain, self.kinds > FIRST_ACTION + 1);
+        let chain = self.chain;
+        let reads_actions = self.kinds > FIRST_ACTION + 1;
         let action = move |edge: &Edge| {
             if reads_actions { chain.actions[edge.rate as usize] as usize } else { 0 }
         };
@@ -202,8 +219,8 @@ impl<'a> Product<'a> {
     #[inline(always)]
     fn reach(&mut self, step: Step, state: u32, pending: &mut Vec<(u32, u32)>) {
         if let Step::Enter { layer, .. } = step {
-            let (word, bit) =
-                (&mut self.layers[layer as usize].reached[state as usize / 64], 1 << (state % 64));
+            let word = &mut self.layers[layer as usize].reached[state as usize / 64];
+            let bit = 1 << (state % 64);
             if *word & bit == 0 {
                 *word |= bit;
                 pending.push((layer, state));
@@ -211,28 +228,34 @@ impl<'a> Product<'a> {
         }
     }
 
+    /// Marks in each layer the states that the starts lead to.
     fn explore(&mut self, starts: &[(Step, u32)], site: Site, path: &Path) -> Result<()> {
-        let (mut pending, mut nodes, mut edges) = (Vec::new(), 0usize, 0);
-        starts.iter().for_each(|(step, state)| self.reach(*step, *state, &mut pending));
+        let mut pending = Vec::new();
+        for (step, state) in starts {
+            self.reach(*step, *state, &mut pending);
+        }
+        let mut nodes = 0usize;
+        let mut edges = 0;
         while let Some((layer, state)) = pending.pop() {
-            (nodes, edges) = (nodes + 1, edges + 1 + self.chain.graph.row(state).len());
+            nodes += 1;
+            edges += 1 + self.chain.graph.row(state).len();
             if nodes > site.max_states || edges > Graph::MOST_EDGES {
                 let message = format!(
                     "the product of this formula and the chain passes the limit of {} states",
                     nodes - 1
                 );
-                return Err(path
-                    .span
-                    .error(message)
-                    .hint("`--max-states N` raises it; fewer parts or fewer distinct time bounds make it smaller"));
+                return Err(path.span.error(message).hint(
+                    "`--max-states N` raises it; fewer parts or fewer distinct time bounds make it \
+                     smaller",
+                ));
             }
             if nodes % (1 << 16) == 0 {
                 site.budget.report("building the product", None)?;
             }
-            self.jumps(state).try_for_each(|(kind, edge)| {
-                self.step(layer, kind, edge.target)
-                    .map(|step| self.reach(step, edge.target, &mut pending))
-            })?;
+            for (kind, edge) in self.jumps(state) {
+                let step = self.step(layer, kind, edge.target)?;
+                self.reach(step, edge.target, &mut pending);
+            }
             if self.is_timed(&self.layers[layer as usize]) {
                 let step = self.step(layer, BOUNDARY, state)?;
                 self.reach(step, state, &mut pending);
@@ -241,21 +264,23 @@ impl<'a> Product<'a> {
         Ok(memory::require(16 * edges + 48 * nodes, "build the product")?)
     }
 
-    /// The nodes at which the clock is reset, in the order in which the layers and their states come to them.
+    /// The nodes at which the clock is reset, in the order in which the layers and their states
+    /// come to them.
     fn restarts(&self) -> Vec<u32> {
         let resets = |layer: &&Layer| {
             layer.steps.iter().any(|step| matches!(step, Some(Step::Enter { reset: true, .. })))
         };
-        let (mut restarts, mut seen) = (Vec::new(), HashSet::new());
+        let mut restarts = Vec::new();
+        let mut seen = HashSet::new();
         for own in self.layers.iter().filter(resets) {
             for state in own.states() {
                 let jumps = self.jumps(state).map(|(kind, edge)| (kind, edge.target));
                 for (kind, state) in jumps.chain(self.is_timed(own).then_some((BOUNDARY, state))) {
                     if let Step::Enter { layer, reset: true } = self.known_step(own, kind, state) {
-                        restarts.extend(
-                            Some(self.layers[layer as usize].node(state))
-                                .filter(|node| seen.insert(*node)),
-                        );
+                        let node = self.layers[layer as usize].node(state);
+                        if seen.insert(node) {
+                            restarts.push(node);
+                        }
                     }
                 }
             }
@@ -263,70 +288,78 @@ impl<'a> Product<'a> {
         restarts
     }
 
-    /// The plan before graph analysis, and each node's verdict should its run never end.
-    fn into_plan(mut self, starts: &[(Step, u32)], durations: Vec<Real>) -> (Plan, Vec<Vec<bool>>) {
+    /// Numbers the nodes of each phase by layer, and within a layer by state.
+    fn number_nodes(&mut self) {
         let mut sizes = vec![0; self.phase_count];
         for layer in &mut self.layers {
-            let size = &mut sizes[layer.phase];
-            layer.nodes = layer
-                .reached
-                .iter()
-                .map(|word| std::mem::replace(size, *size + word.count_ones()))
-                .collect();
+            layer.nodes.reserve_exact(layer.reached.len());
+            for word in &layer.reached {
+                layer.nodes.push(sizes[layer.phase]);
+                sizes[layer.phase] += word.count_ones();
+            }
         }
+    }
+
+    /// Where a step that ends in `state` leads in the plan. `ports` has the port of each restart.
+    #[inline]
+    fn target(&self, step: Step, state: u32, ports: &HashMap<u32, u32>) -> Target {
+        match step {
+            Step::Decided(verdict) => Target::verdict(verdict),
+            Step::Enter { layer, reset } => {
+                let node = self.layers[layer as usize].node(state);
+                if reset { Target::Port(ports[&node]) } else { Target::Node(node) }
+            }
+        }
+    }
+
+    /// Adds the nodes of a layer to the graph of its phase, and to where they go when that is over.
+    fn write(
+        &self,
+        layer: &Layer,
+        ports: &HashMap<u32, u32>,
+        graph: &mut Graph,
+        onward: &mut Vec<Target>,
+    ) {
+        let states = layer.states();
+        let after = |kind, state| self.target(self.known_step(layer, kind, state), state, ports);
+        let edges = states.iter().map(|state| self.chain.graph.row(*state).len()).sum();
+        graph.reserve(states.len(), edges);
+        graph.push_rows(&states, |state, edges| {
+            let start = edges.len();
+            let node = layer.node(state);
+            for (kind, edge) in self.jumps(state) {
+                let target = after(kind, edge.target).pack();
+                if target != node {
+                    edges.push(Edge { target, ..edge });
+                }
+            }
+            edges[start..].sort_unstable_by_key(|edge| edge.target);
+        });
+        if self.is_timed(layer) {
+            onward.extend(states.iter().map(|state| after(BOUNDARY, *state)));
+        }
+    }
+
+    /// The plan before graph analysis, and each node's verdict should its run never end.
+    fn into_plan(mut self, starts: &[(Step, u32)], durations: Vec<Real>) -> (Plan, Vec<Vec<bool>>) {
+        self.number_nodes();
         let restarts = self.restarts();
         let ports: HashMap<u32, u32> = restarts.iter().copied().zip(0..).collect();
-        let target = |step: Step, state: u32| match step {
-            Step::Decided(true) => Target::Accept,
-            Step::Decided(false) => Target::Reject,
-            Step::Enter { layer, reset: false } => {
-                Target::Node(self.layers[layer as usize].node(state))
-            }
-            Step::Enter { layer, reset: true } => {
-                Target::Port(ports[&self.layers[layer as usize].node(state)])
-            }
-        };
         let mut parts: Vec<(Graph, Vec<Target>)> = vec![Default::default(); self.phase_count];
         let mut limits = vec![Vec::new(); self.phase_count];
         for layer in &self.layers {
-            let (states, (graph, onward)) = (layer.states(), &mut parts[layer.phase]);
-            let after =
-                |kind: usize, state: u32| target(self.known_step(layer, kind, state), state);
-            graph.reserve(
-                states.len(),
-                states.iter().map(|state| self.chain.graph.row(*state).len()).sum(),
-            );
-            graph.push_rows(&states, |state, edges| {
-                let (start, node) = (edges.len(), layer.node(state));
-                let row = self
-                    .jumps(state)
-                    .map(|(kind, edge)| Edge { target: after(kind, edge.target).pack(), ..edge });
-                row.filter(|edge| edge.target != node).for_each(|edge| edges.push(edge));
-                edges[start..].sort_unstable_by_key(|edge| edge.target);
-            });
-            onward.extend(
-                states.iter().filter(|_| self.is_timed(layer)).map(|state| after(BOUNDARY, *state)),
-            );
+            let (graph, onward) = &mut parts[layer.phase];
+            self.write(layer, &ports, graph, onward);
             limits[layer.phase].resize(graph.len(), self.monitor.limit(&layer.progress));
         }
-        let starts = starts.iter().map(|(step, state)| target(*step, *state)).collect();
         let mut durations = durations.into_iter();
-        let phase = |(graph, onward)| Phase {
-            duration: durations.next(),
-            graph: Arc::new(graph),
-            onward,
-            earning: None,
-            payoff: None,
+        let phase = |(graph, onward)| Phase::plain(durations.next(), graph, onward);
+        let plan = Plan {
+            rates: Arc::new(self.chain.rates.iter().cloned().chain([Real::ONE]).collect()),
+            phases: parts.into_iter().map(phase).collect(),
+            ports: Ports::Restarts(restarts),
+            starts: starts.iter().map(|(step, state)| self.target(*step, *state, &ports)).collect(),
         };
-        let rates = Arc::new(self.chain.rates.iter().cloned().chain([Real::ONE]).collect());
-        (
-            Plan {
-                rates,
-                phases: parts.into_iter().map(phase).collect(),
-                ports: Ports::Restarts(restarts),
-                starts,
-            },
-            limits,
-        )
+        (plan, limits)
     }
 }

@@ -30,7 +30,8 @@ impl Truth {
         Truth(self.0 | other.0)
     }
 
-    /// `self ? if_true : if_false`. Only a branch that may be taken counts, and an undefined condition spreads.
+    /// `self ? if_true : if_false`. Only a branch that may be taken counts, and an undefined
+    /// condition spreads.
     pub fn choose(self, if_true: Truth, if_false: Truth) -> Truth {
         let branch = |condition, outcome: Truth| if self.may_be(condition) { outcome.0 } else { 0 };
         Truth(

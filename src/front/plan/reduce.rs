@@ -1,7 +1,9 @@
 //! Graph analysis: finds the nodes of value 0 and of probability 1, and leaves a plan without them.
 
+use std::ops::Range;
 use std::sync::Arc;
 
+use hashbrown::HashMap;
 use rayon::prelude::*;
 
 use super::{Phase, Plan, Ports, Target};
@@ -20,18 +22,23 @@ pub enum Scale {
 const GAINS: u8 = 1;
 /// A run from here can end with less than 1.
 const LOSES: u8 = 2;
+
+// The marks of undecided nodes before they are numbered. No packed verdict equals either.
 const UNREACHED: u32 = u32::MAX - 2;
+const REACHED: u32 = 0;
 
 impl Plan {
-    /// The plan with the same values that keeps the invariants. Probabilities that are left lie strictly between 0 and 1.
+    /// The plan with the same values that keeps the invariants. Probabilities that are left lie
+    /// strictly between 0 and 1.
     ///
-    /// `limit` says whether a run that stays for ever in the bottom component of a node, given by phase and number,
-    /// accepts; nothing may be earned there. Any finite sequence of edges and boundaries has positive probability, and
-    /// almost every run ends or settles in a bottom component, so what a node can reach tells all.
+    /// `limit` says whether a run that stays for ever in the BSCC of a node, given by phase and
+    /// number, accepts; nothing may be earned there. Any finite sequence of edges and boundaries
+    /// has positive probability, and almost every run ends or settles in a BSCC, so what a node can
+    /// reach tells all.
     pub fn reduced(self, scale: Scale, limit: impl Fn(usize, u32) -> bool) -> Plan {
         let numbering = Numbering::new(&self);
         let flags = numbering.flags(scale, limit);
-        numbering.keep_undecided(&flags)
+        Pruning::new(&numbering, &flags).into_plan()
     }
 }
 
@@ -44,9 +51,9 @@ struct Numbering<'a> {
 impl<'a> Numbering<'a> {
     fn new(plan: &'a Plan) -> Numbering<'a> {
         let mut offsets = vec![0];
-        plan.phases
-            .iter()
-            .for_each(|phase| offsets.push(offsets[offsets.len() - 1] + phase.graph.len() as u32));
+        for phase in &plan.phases {
+            offsets.push(offsets[offsets.len() - 1] + phase.graph.len() as u32);
+        }
         Numbering { plan, offsets }
     }
 
@@ -74,7 +81,8 @@ impl<'a> Numbering<'a> {
     fn successors(&self, node: u32) -> impl Iterator<Item = u32> {
         let (phase, local) = self.locate(node);
         let Phase { graph, onward, .. } = &self.plan.phases[phase];
-        let (offset, size) = (self.offsets[phase], graph.len() as u32);
+        let offset = self.offsets[phase];
+        let size = graph.len() as u32;
         let edges = graph.row(local).iter().map(move |edge| match edge.target < size {
             true => offset + edge.target,
             false => self.resolve(phase, Target::unpack(edge.target)),
@@ -82,171 +90,206 @@ impl<'a> Numbering<'a> {
         edges.chain(onward.get(local as usize).map(|target| self.resolve(phase + 1, *target)))
     }
 
+    /// For each node, [`GAINS`] or [`LOSES`] or both, by all that it can reach.
     fn flags(&self, scale: Scale, limit: impl Fn(usize, u32) -> bool) -> Vec<u8> {
-        let always = if scale == Scale::Reward { LOSES } else { 0 };
-        let at_once = |node: u32| {
-            let (phase, local) = self.locate(node);
-            let Phase { earning, payoff, .. } = &self.plan.phases[phase];
-            let earns = [earning, payoff]
-                .into_iter()
-                .flatten()
-                .any(|weights| !weights.get(local).is_zero());
-            self.successors(node).fold(
-                if earns { GAINS | always } else { always },
-                |flags, next| match Target::unpack(next) {
-                    Target::Node(_) => flags,
-                    Target::Accept => flags | GAINS,
-                    Target::Reject => flags | LOSES,
-                    Target::Port(_) => flags | GAINS | LOSES,
-                },
-            )
-        };
-        let mut flags: Vec<u8> =
-            (0..self.len() as u32).into_par_iter().with_min_len(4096).map(at_once).collect();
-        if spread_quickly(&mut flags, GAINS | LOSES, |node| self.successors(node))
-            && !flags.contains(&0)
-        {
-            return flags;
-        }
-        let components = Components::of(self.len(), |node| self.successors(node));
-        let mut own = vec![0u8; components.len()];
-        flags
-            .iter()
-            .zip(&components.index)
-            .for_each(|(flags, component)| own[*component as usize] |= flags);
-        for (members, component) in components.iter().zip(0..) {
-            for next in members
-                .iter()
-                .filter(|node| flags[**node as usize] != GAINS | LOSES)
-                .flat_map(|node| self.successors(*node))
-            {
-                own[component] |=
-                    components.index.get(next as usize).map_or(0, |other| own[*other as usize]);
-            }
-            if own[component] == 0 {
-                let (phase, local) = self.locate(members[0]);
-                own[component] = if limit(phase, local) { GAINS } else { LOSES };
-            }
-        }
-        components.index.iter().map(|component| own[*component as usize]).collect()
+        let nodes = (0..self.len() as u32).into_par_iter().with_min_len(4096);
+        let mut flags: Vec<u8> = nodes.map(|node| self.own_flags(node, scale)).collect();
+        let is_complete = spread_quickly(&mut flags, GAINS | LOSES, |node| self.successors(node));
+        if is_complete && !flags.contains(&0) { flags } else { self.by_components(&flags, limit) }
     }
 
-    fn keep_undecided(&self, flags: &[u8]) -> Plan {
-        let plan = self.plan;
-        let fate = |flags: &u8| match *flags {
+    /// The flags that a node has by its own earnings and exits.
+    #[inline]
+    fn own_flags(&self, node: u32, scale: Scale) -> u8 {
+        let (phase, local) = self.locate(node);
+        let Phase { earning, payoff, .. } = &self.plan.phases[phase];
+        let earns = [earning, payoff].into_iter().flatten().any(|own| !own.get(local).is_zero());
+        // A reward is never rounded up to 1, so only "gains nothing" may decide it.
+        let always = if scale == Scale::Reward { LOSES } else { 0 };
+        let own = if earns { GAINS | always } else { always };
+        self.successors(node).fold(own, |flags, next| match Target::unpack(next) {
+            Target::Node(_) => flags,
+            Target::Accept => flags | GAINS,
+            Target::Reject => flags | LOSES,
+            Target::Port(_) => flags | GAINS | LOSES,
+        })
+    }
+
+    /// Passes `flags` back through the strongly connected components, each of which comes after all
+    /// that it reaches. One that is left with no flag is a BSCC, and gets its flag from `limit`.
+    fn by_components(&self, flags: &[u8], limit: impl Fn(usize, u32) -> bool) -> Vec<u8> {
+        let components = Components::of(self.len(), |node| self.successors(node));
+        let mut of_component = vec![0u8; components.len()];
+        for (flags, component) in flags.iter().zip(&components.index) {
+            of_component[*component as usize] |= flags;
+        }
+        for (component, members) in components.iter().enumerate() {
+            let incomplete = members.iter().filter(|node| flags[**node as usize] != GAINS | LOSES);
+            for next in incomplete.flat_map(|node| self.successors(*node)) {
+                if let Some(other) = components.index.get(next as usize) {
+                    of_component[component] |= of_component[*other as usize];
+                }
+            }
+            if of_component[component] == 0 {
+                let (phase, local) = self.locate(members[0]);
+                of_component[component] = if limit(phase, local) { GAINS } else { LOSES };
+            }
+        }
+        components.index.iter().map(|component| of_component[*component as usize]).collect()
+    }
+
+    /// Marks as [`REACHED`] each [`UNREACHED`] node that a start leads to through such nodes.
+    fn mark_reached(&self, marks: &mut [u32]) {
+        for start in &self.plan.starts {
+            if let Some(mark) = marks.get_mut(self.resolve(0, *start) as usize)
+                && *mark == UNREACHED
+            {
+                *mark = REACHED;
+            }
+        }
+        // Going through the nodes in order is kind to the cache. Only those that are found behind
+        // the cursor need the stack.
+        let mut pending = Vec::new();
+        for cursor in 0..self.len() as u32 {
+            if marks[cursor as usize] == REACHED {
+                pending.push(cursor);
+            }
+            while let Some(node) = pending.pop() {
+                for next in self.successors(node) {
+                    if marks.get(next as usize) == Some(&UNREACHED) {
+                        marks[next as usize] = REACHED;
+                        if next < cursor {
+                            pending.push(next);
+                        }
+                    }
+                }
+            }
+        }
+    }
+}
+
+/// Writes the plan on the undecided nodes that the starts reach.
+struct Pruning<'a> {
+    numbering: &'a Numbering<'a>,
+    /// What each old node becomes, packed: a verdict, or a node of its phase.
+    renamed: Vec<u32>,
+    /// The old numbers of the ports that are in use, which get new ones as they are met.
+    used_ports: Vec<usize>,
+    port_numbers: HashMap<u32, u32>,
+}
+
+impl<'a> Pruning<'a> {
+    fn new(numbering: &'a Numbering<'a>, flags: &[u8]) -> Pruning<'a> {
+        let mark = |flags: &u8| match *flags {
             GAINS => Target::Accept.pack(),
             LOSES => Target::Reject.pack(),
             _ => UNREACHED,
         };
-        let mut fates: Vec<u32> = flags.iter().map(fate).collect();
-        for start in plan.starts.iter().map(|start| self.resolve(0, *start)) {
-            fates
-                .get_mut(start as usize)
-                .into_iter()
-                .filter(|fate| **fate == UNREACHED)
-                .for_each(|fate| *fate = 0);
-        }
-        // Going through the nodes in order is kind to the cache; only those that are found late need the stack.
-        let mut pending = Vec::new();
-        for cursor in 0..self.len() as u32 {
-            pending.extend((fates[cursor as usize] == 0).then_some(cursor));
-            while let Some(node) = pending.pop() {
-                self.successors(node).for_each(|next| {
-                    if let Some(fate @ &mut UNREACHED) = fates.get_mut(next as usize) {
-                        *fate = 0;
-                        pending.extend((next < cursor).then_some(next));
-                    }
-                });
-            }
-        }
-        let number = |ends: &[u32]| {
-            let fates = &mut fates[ends[0] as usize..ends[1] as usize];
-            let kept: Vec<u32> =
-                (0..fates.len() as u32).filter(|node| fates[*node as usize] == 0).collect();
-            kept.iter().zip(0..).for_each(|(old, new)| fates[*old as usize] = new);
-            kept
-        };
-        let kept: Vec<Vec<u32>> = self.offsets.windows(2).map(number).collect();
+        let mut renamed: Vec<u32> = flags.iter().map(mark).collect();
+        numbering.mark_reached(&mut renamed);
+        Pruning { numbering, renamed, used_ports: Vec::new(), port_numbers: HashMap::new() }
+    }
 
-        let (mut used_ports, mut port_numbers) = (Vec::new(), hashbrown::HashMap::new());
-        let mut convert = |phase: usize, target: Target| {
-            let fate = fates
-                .get(self.resolve(phase, target) as usize)
-                .map_or(target, |fate| Target::unpack(*fate));
-            match (target, fate) {
-                (Target::Port(port), Target::Node(_) | Target::Port(_)) => {
-                    Target::Port(*port_numbers.entry(port).or_insert_with(|| {
-                        used_ports.push(port as usize);
-                        used_ports.len() as u32 - 1
-                    }))
-                }
-                _ => fate,
+    fn into_plan(mut self) -> Plan {
+        let plan = self.numbering.plan;
+        let kept = Vec::from_iter((0..plan.phases.len()).map(|phase| self.number(phase)));
+        let reached = kept.iter().take_while(|kept| !kept.is_empty());
+        let phases = reached.enumerate().map(|(index, kept)| self.phase(index, kept)).collect();
+        let starts = plan.starts.iter().map(|start| self.convert(0, *start)).collect();
+        Plan { rates: plan.rates.clone(), phases, ports: self.ports(), starts }
+    }
+
+    fn nodes_of(&self, phase: usize) -> Range<usize> {
+        self.numbering.offsets[phase] as usize..self.numbering.offsets[phase + 1] as usize
+    }
+
+    /// Gives the reached nodes of a phase their new numbers, and returns their old ones.
+    fn number(&mut self, phase: usize) -> Vec<u32> {
+        let nodes = self.nodes_of(phase);
+        let mut kept = Vec::new();
+        for (mark, old) in self.renamed[nodes].iter_mut().zip(0..) {
+            if *mark == REACHED {
+                *mark = kept.len() as u32;
+                kept.push(old);
             }
-        };
-        let has_ports =
-            !matches!(&plan.ports, Ports::None) && plan.ports != Ports::Restarts(Vec::new());
-        let mut phases = Vec::new();
-        for (index, (phase, kept)) in
-            plan.phases.iter().zip(&kept).enumerate().take_while(|(_, (_, kept))| !kept.is_empty())
-        {
-            let graph = if kept.len() == phase.graph.len() && !has_ports {
-                phase.graph.clone()
-            } else {
-                let mut graph = Graph::with_capacity(kept.len(), phase.graph.edges().len());
-                if has_ports {
-                    // Ports are numbered as they are met.
-                    for row in kept.iter().map(|node| phase.graph.row(*node)) {
-                        let target =
-                            |edge: &Edge| convert(index, Target::unpack(edge.target)).pack();
-                        graph.push_row(
-                            row.iter()
-                                .map(target)
-                                .zip(row)
-                                .map(|(target, edge)| Edge { target, ..*edge }),
-                        );
-                    }
-                } else {
-                    let fates =
-                        &fates[self.offsets[index] as usize..self.offsets[index + 1] as usize];
-                    let fate = |edge: &Edge| Edge {
-                        target: *fates.get(edge.target as usize).unwrap_or(&edge.target),
-                        ..*edge
-                    };
-                    graph.push_rows(kept, |node, edges| {
-                        edges.extend(phase.graph.row(node).iter().map(fate))
-                    });
-                }
-                Arc::new(graph)
-            };
-            let onward = kept
-                .iter()
-                .filter_map(|node| phase.onward.get(*node as usize))
-                .map(|target| convert(index + 1, *target))
-                .collect();
-            let select = |weights: &Option<Weights>| {
-                weights
-                    .as_ref()
-                    .map(|weights| weights.select(kept))
-                    .filter(|weights| weights.values.iter().any(|value| !value.is_zero()))
-            };
-            phases.push(Phase {
-                duration: phase.duration.clone(),
-                graph,
-                onward,
-                earning: select(&phase.earning),
-                payoff: select(&phase.payoff),
-            });
         }
-        let starts = plan.starts.iter().map(|start| convert(0, *start)).collect();
-        let ports = match &plan.ports {
-            Ports::Restarts(nodes) if !used_ports.is_empty() => Ports::Restarts(
-                used_ports.iter().map(|port| fates[nodes[*port] as usize]).collect(),
-            ),
-            Ports::Averages(classes) if !used_ports.is_empty() => {
-                Ports::Averages(used_ports.iter().map(|port| classes[*port].clone()).collect())
+        kept
+    }
+
+    /// What a target of `phase` becomes.
+    fn convert(&mut self, phase: usize, target: Target) -> Target {
+        let renamed = self.renamed.get(self.numbering.resolve(phase, target) as usize);
+        match (target, renamed.map_or(target, |packed| Target::unpack(*packed))) {
+            (Target::Port(port), Target::Node(_) | Target::Port(_)) => {
+                Target::Port(*self.port_numbers.entry(port).or_insert_with(|| {
+                    self.used_ports.push(port as usize);
+                    self.used_ports.len() as u32 - 1
+                }))
             }
-            _ => Ports::None,
+            (_, renamed) => renamed,
+        }
+    }
+
+    fn phase(&mut self, index: usize, kept: &[u32]) -> Phase {
+        let phase = &self.numbering.plan.phases[index];
+        let graph = self.graph(index, kept);
+        let onward = kept.iter().filter_map(|node| phase.onward.get(*node as usize));
+        let select = |weights: &Option<Weights>| {
+            let weights = weights.as_ref()?.select(kept);
+            weights.values.iter().any(|value| !value.is_zero()).then_some(weights)
         };
-        Plan { rates: plan.rates.clone(), phases, ports, starts }
+        Phase {
+            duration: phase.duration.clone(),
+            graph,
+            onward: onward.map(|target| self.convert(index + 1, *target)).collect(),
+            earning: select(&phase.earning),
+            payoff: select(&phase.payoff),
+        }
+    }
+
+    fn graph(&mut self, index: usize, kept: &[u32]) -> Arc<Graph> {
+        let plan = self.numbering.plan;
+        let old = &plan.phases[index].graph;
+        let has_ports = match &plan.ports {
+            Ports::None => false,
+            Ports::Restarts(nodes) => !nodes.is_empty(),
+            Ports::Averages(_) => true,
+        };
+        if kept.len() == old.len() && !has_ports {
+            return old.clone();
+        }
+        let mut graph = Graph::with_capacity(kept.len(), old.edges().len());
+        if has_ports {
+            // Ports are numbered as they are met, so the rows cannot be written in parallel.
+            for node in kept {
+                for edge in old.row(*node) {
+                    let target = self.convert(index, Target::unpack(edge.target)).pack();
+                    graph.push(Edge { target, ..*edge });
+                }
+                graph.end_row();
+            }
+        } else {
+            let renamed = &self.renamed[self.nodes_of(index)];
+            let convert = |edge: &Edge| Edge {
+                target: *renamed.get(edge.target as usize).unwrap_or(&edge.target),
+                ..*edge
+            };
+            graph.push_rows(kept, |node, edges| edges.extend(old.row(node).iter().map(convert)));
+        }
+        Arc::new(graph)
+    }
+
+    fn ports(&self) -> Ports {
+        let used = self.used_ports.iter();
+        match &self.numbering.plan.ports {
+            _ if self.used_ports.is_empty() => Ports::None,
+            Ports::None => Ports::None,
+            Ports::Restarts(nodes) => {
+                Ports::Restarts(used.map(|port| self.renamed[nodes[*port] as usize]).collect())
+            }
+            Ports::Averages(bsccs) => {
+                Ports::Averages(used.map(|port| bsccs[*port].clone()).collect())
+            }
+        }
     }
 }

@@ -7,6 +7,8 @@ mod lattice;
 mod problem;
 mod sericola;
 mod stage;
+#[cfg(test)]
+mod tests;
 
 use std::cell::RefCell;
 use std::cmp::Ordering;

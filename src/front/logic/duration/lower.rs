@@ -20,7 +20,7 @@ const MOST_CONSTRAINTS: usize = 3;
 /// Whether a duration or a reward bound stands in `expr`, outside any nested `P`, `S` or `R`.
 pub fn has_duration(expr: &Expr) -> bool {
     match &expr.kind {
-        Kind::Apply(_, operands) => operands.iter().any(has_duration),
+        Kind::Apply(_, operands) | Kind::Call(_, operands) => operands.iter().any(has_duration),
         Kind::Temporal(operators, operands) => {
             operators.iter().any(|operator| !operator.rewards.is_empty())
                 || operands.iter().any(has_duration)
