@@ -1,5 +1,6 @@
 //! What every other part builds on: exact numbers, sparse graphs, texts, errors and limits.
 
+pub mod archive;
 pub mod budget;
 mod encoding;
 pub mod error;

@@ -49,8 +49,8 @@ impl Source {
         Source(Arc::new(Text { name: name.into(), text, lines_before: OnceLock::new() }))
     }
 
-    /// Reads a file, or standard input for `-`. It may be gzipped, and in UTF-8, UTF-16, UTF-32 or
-    /// Latin-1.
+    /// Reads a file, or standard input for `-`. It may be compressed with gzip or xz, alone in a
+    /// tar archive, and in UTF-8, UTF-16, UTF-32 or Latin-1. A UMB model becomes a text too.
     pub fn read(path: impl AsRef<Path>) -> Result<Source> {
         let path = path.as_ref();
         let name = path.display().to_string();
@@ -113,9 +113,8 @@ fn line_ends(bytes: &[u8]) -> usize {
     bytes.iter().filter(|byte| **byte == b'\n').count()
 }
 
-/// The content of a file or of standard input, unpacked if it is gzipped.
+/// The content of a file or of standard input, unpacked.
 fn read_bytes(path: &Path) -> std::result::Result<Vec<u8>, String> {
-    const GZIP_MAGIC: [u8; 2] = [0x1f, 0x8b];
     let bytes = if path.as_os_str() == "-" {
         read_limited(std::io::stdin().lock())?
     } else {
@@ -123,15 +122,12 @@ fn read_bytes(path: &Path) -> std::result::Result<Vec<u8>, String> {
         limits::FILE_BYTES.admit(file.metadata().map_or(0, |data| data.len()))?;
         read_limited(file)?
     };
-    if bytes.starts_with(&GZIP_MAGIC) {
-        return read_limited(flate2::read::MultiGzDecoder::new(bytes.as_slice()));
-    }
-    Ok(bytes)
+    super::archive::unpack(bytes)
 }
 
 /// Reads to the end, doubling the buffer while the memory allows. It never reads further than one
 /// byte past the limit on a file's size.
-fn read_limited(reader: impl Read) -> std::result::Result<Vec<u8>, String> {
+pub(super) fn read_limited(reader: impl Read) -> std::result::Result<Vec<u8>, String> {
     const FIRST_STEP: u64 = 1 << 16;
     let describe = |error: std::io::Error| error.to_string();
     let mut reader = reader.take(limits::FILE_BYTES.get() + 1);

@@ -4,7 +4,7 @@ use hashbrown::HashSet;
 
 use crate::basics::error::Result;
 use crate::basics::source::Source;
-use crate::front::formats::Description;
+use crate::front::formats::{Description, modern_spelling};
 use crate::front::logic::Lowering;
 use crate::front::model::{Model, Scope};
 use crate::front::syntax::{self, ast};
@@ -14,7 +14,7 @@ pub struct Inputs {
     pub model_sources: Vec<Source>,
     pub properties_sources: Vec<Source>,
     pub automata_sources: Vec<Source>,
-    model: Description,
+    pub model: Description,
     pub properties: ast::PropertiesFile,
     pub automata: Vec<ast::Automaton>,
 }
@@ -67,6 +67,14 @@ impl Inputs {
         }
         self.automata_sources.push(source);
         Ok(())
+    }
+
+    /// The property that the texts declare under `name`, if it is spelt `text`.
+    pub fn declared_property(&self, name: &str, text: &str) -> Option<&ast::Property> {
+        let is_jani = matches!(self.model, Description::Jani(_));
+        let is_spelt = |own: &str| own == text || (is_jani && own == modern_spelling(text));
+        (self.properties.properties.iter())
+            .find(|property| property.name.as_deref() == Some(name) && is_spelt(&property.text))
     }
 
     /// The constants and formulas, without the model's variables.

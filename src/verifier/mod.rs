@@ -154,11 +154,10 @@ impl Certificate {
 
     /// The property that the claim is about.
     pub fn parsed_property(&self, inputs: &Inputs) -> Checked<ast::Property> {
-        if self.name.is_none() {
+        let Some(name) = &self.name else {
             return Ok(syntax::parse_property(&Source::new("<property>", &self.property)));
-        }
-        let mut declared = inputs.properties.properties.iter();
-        let found = declared.find(|own| own.name == self.name && own.text == self.property);
+        };
+        let found = inputs.declared_property(name, &self.property);
         found.cloned().ok_or_else(|| Rule::Format.broken("no property has that name and text"))
     }
 

@@ -1,5 +1,6 @@
 //! Tests of the product from outside, as one program so that it is linked once.
 
+mod archives;
 mod audits;
 mod automata;
 mod certificate_rules;
@@ -13,6 +14,7 @@ mod durations_random;
 mod exact;
 mod formats;
 mod inputs;
+mod jani;
 mod language;
 mod layers;
 mod mutation;

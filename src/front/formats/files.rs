@@ -24,6 +24,7 @@ impl FileName<'_> {
         let name = path.rsplit(['/', '\\']).next().unwrap_or(path);
         let (plain, compression) = match name.rsplit_once('.') {
             Some((plain, last)) if last.eq_ignore_ascii_case("gz") => (plain, ".gz"),
+            Some((plain, last)) if last.eq_ignore_ascii_case("xz") => (plain, ".xz"),
             _ => (name, ""),
         };
         let (stem, extension) = plain.rsplit_once('.').unwrap_or((name, ""));

@@ -2,10 +2,14 @@
 
 mod explicit;
 mod files;
+mod foreign;
 mod jani;
+mod json;
 
 pub use files::{FileName, companions, extension, read_model};
+pub use jani::modern_spelling;
 
+use crate::basics::archive::UMB_HEADING;
 use crate::basics::error::{Error, Result};
 use crate::basics::source::Source;
 use crate::front::model::{self, Model, Scope};
@@ -22,12 +26,16 @@ enum Format {
     Prism,
     Jani,
     Drn,
+    Umb,
     PrismExplicit,
 }
 
 impl Format {
     fn of(source: &Source) -> Result<Format> {
+        foreign::check_content(source)?;
         match extension(source.name()).as_str() {
+            _ if source.text().starts_with(UMB_HEADING) => Ok(Format::Umb),
+            "umb" => Ok(Format::Umb),
             "jani" => Ok(Format::Jani),
             "drn" => Ok(Format::Drn),
             "tra" | "pexp" => Ok(Format::PrismExplicit),
@@ -70,7 +78,11 @@ impl Description {
             (_, [extra, ..]) => {
                 return Err(Error::new(format!("{} is no part of {}", extra.name(), first.name())));
             }
-            (Format::Prism, []) => Description::Prism(syntax::parse_model(first)?),
+            (Format::Prism, []) => match syntax::parse_model(first) {
+                Ok(file) => Description::Prism(file),
+                Err(error) => return foreign::check_extension(first).and(Err(error)),
+            },
+            (Format::Umb, []) => Description::Explicit(explicit::umb::parse(first)?),
             (Format::Drn, []) => Description::Explicit(explicit::drn::parse(first)?),
             (Format::Jani, []) => {
                 let (network, properties) = jani::parse(first)?;

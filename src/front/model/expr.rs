@@ -263,6 +263,12 @@ pub fn unary(operator: Operator, x: Real) -> std::result::Result<Real, NumberErr
         Operator::Floor => x.floor().map(Real::from),
         Operator::Ceil => Real::from(x.neg()?.floor()?).neg(),
         Operator::Round => x.add(&Real::ONE.div(&2.into())?)?.floor().map(Real::from),
+        Operator::Numerator | Operator::Denominator => {
+            let refusal = NumberError::Unsupported("a real variable can hold only fractions");
+            let (numerator, denominator) = x.rational().ok_or(refusal)?.into_raw();
+            let part = if operator == Operator::Numerator { numerator } else { denominator };
+            Ok(crate::basics::number::Rational::from(part).into())
+        }
         _ => Ok(x),
     }
 }

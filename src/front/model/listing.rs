@@ -1,6 +1,5 @@
 //! What a model has in place of rules and expressions when its file lists the states one by one.
 
-use super::Expr;
 use crate::basics::graph::Graph;
 use crate::basics::number::{Real, Table};
 
@@ -10,8 +9,6 @@ pub struct Listing {
     /// The positive rate that the `rate` of an edge refers to, and its action.
     pub rates: Vec<Real>,
     pub actions: Vec<u32>,
-    /// The variables of the model that the states came from, if the file tells them.
-    pub columns: Vec<(String, Expr)>,
 }
 
 /// A number for each state of a [`Listing`]. Zeros take no room.

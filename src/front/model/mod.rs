@@ -38,6 +38,10 @@ pub struct Model {
     pub rewards: Vec<(String, Result<Arc<Rewards>>)>,
     /// The structures that the properties inside a model file define for themselves.
     pub property_rewards: Vec<(String, Result<Arc<Rewards>>)>,
+    /// The structure that a bare `R` takes, if the order of `rewards` need not be the author's.
+    pub default_rewards: Option<usize>,
+    /// The variables as the author knows them, if these are not the integers of the state.
+    pub shown: Vec<(String, Expr)>,
 }
 
 #[derive(Clone)]
@@ -91,15 +95,14 @@ impl Model {
         let spell = |is_boolean, value: Real| {
             if is_boolean { (!value.is_zero()).to_string() } else { value.to_string() }
         };
-        let columns = self.listing.as_ref().map_or(&[][..], |listing| &listing.columns);
         let mut assignments = Vec::new();
-        if columns.is_empty() {
+        if self.shown.is_empty() {
             for (variable, value) in self.variables.iter().zip(values) {
                 let value = spell(variable.is_boolean, (*value).into());
                 assignments.push((variable.name.clone(), value));
             }
         }
-        for (name, column) in columns {
+        for (name, column) in &self.shown {
             if let Ok(value) = column.evaluate(values) {
                 let is_boolean = column.value_type() == expr::Type::Bool;
                 assignments.push((name.clone(), spell(is_boolean, value)));

@@ -44,6 +44,8 @@ pub fn from_prism(file: &ModelFile, scope: &mut Scope) -> Result<Model> {
         labels: Vec::new(),
         rewards,
         property_rewards: Vec::new(),
+        default_rewards: None,
+        shown: Vec::new(),
     };
     model.add_labels(&file.declarations.labels, scope)?;
     Ok(model)

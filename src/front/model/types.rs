@@ -34,7 +34,7 @@ pub fn result_type(operator: Operator, operands: &[Typed]) -> Result<Type> {
         Compare(_) => numeric(operands).and(Ok(Type::Bool)),
         Negate | Add | Multiply | Power | Min | Max | Mod => numeric(operands),
         Reciprocal | Log => numeric(operands).and(Ok(Type::Double)),
-        Floor | Ceil | Round => numeric(operands).and(Ok(Type::Int)),
+        Floor | Ceil | Round | Numerator | Denominator => numeric(operands).and(Ok(Type::Int)),
         Cases => {
             let (cases, otherwise) = operands.as_chunks();
             let mut values = Vec::new();

@@ -64,6 +64,9 @@ pub enum Operator {
     Floor,
     Ceil,
     Round,
+    /// The parts of a fraction in lowest terms. They have no syntax, and store a real variable.
+    Numerator,
+    Denominator,
     Mod,
     Log,
     /// Conditions and their values in turn, then the value if none holds.

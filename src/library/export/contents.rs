@@ -5,13 +5,14 @@
 use std::collections::BTreeMap;
 use std::io::{self, Write};
 
+use super::Format;
+use super::names::{identifier, respell, word};
 use super::numbers::Numbers;
-use super::{Format, word};
 use crate::basics::error::{Error, Result};
 use crate::basics::memory;
 use crate::basics::number::{NumberError, Real, Table};
 use crate::front::chain::Chain;
-use crate::front::model::Rewards;
+use crate::front::model::{Model, Rewards};
 
 pub struct Label {
     pub name: String,
@@ -28,9 +29,10 @@ pub struct Structure {
 }
 
 /// A transition as it is written.
-pub struct Line<'a> {
+pub struct Line {
     pub target: u32,
-    pub action: &'a str,
+    /// An index into [`Contents::actions`].
+    pub action: u32,
     pub rate: u32,
 }
 
@@ -48,6 +50,10 @@ pub struct Contents<'a> {
     rates: Vec<u32>,
     /// The sum of the rates out of each state, if the format has it.
     pub exits: Vec<u32>,
+    /// The name of each of the model's actions, as it is written.
+    pub actions: Vec<String>,
+    /// Whether a line stands for transitions with different actions, and so names none.
+    drops_actions: bool,
     /// With "init" and "deadlock" first.
     pub labels: Vec<Label>,
     pub rewards: Vec<Structure>,
@@ -72,8 +78,7 @@ impl<'a> Contents<'a> {
     /// With `fractions`, PRISM's files get them as the other formats do.
     pub fn of(chain: &'a Chain, format: Format, fractions: bool) -> Result<Contents<'a>> {
         require_memory(chain)?;
-        let mut numbers =
-            Numbers::new(fractions || matches!(format, Format::Drn | Format::Graphviz));
+        let mut numbers = Numbers::new(fractions || !format.is_prism());
         let rates = chain.rates.iter().map(|rate| numbers.table.index(rate.clone())).collect();
         let mut contents = Contents {
             chain,
@@ -81,6 +86,8 @@ impl<'a> Contents<'a> {
             numbers,
             rates,
             exits: Vec::new(),
+            actions: chain.model.actions.clone(),
+            drops_actions: false,
             labels: Vec::new(),
             rewards: Vec::new(),
             notes: Vec::new(),
@@ -95,7 +102,36 @@ impl<'a> Contents<'a> {
             contents.add_exits()?;
         }
         contents.spell_numbers()?;
+        contents.spell_names();
+        if contents.drops_actions && format.is_prism() {
+            contents.notes.push(
+                "transitions between the same two states are added up, and where their actions \
+                 differ, the sum has none"
+                    .into(),
+            );
+        }
         Ok(contents)
+    }
+
+    fn spell_names(&mut self) {
+        let notes = &mut self.notes;
+        let spell = if self.format.is_prism() { identifier } else { word };
+        let names: Vec<&str> = self.rewards.iter().map(|own| own.name.as_str()).collect();
+        let spellings = respell(&names, spell, "reward structure", notes);
+        for (structure, spelling) in self.rewards.iter_mut().zip(spellings) {
+            structure.name = spelling;
+        }
+        if !self.format.is_prism() {
+            return;
+        }
+        let names: Vec<&str> = self.actions.iter().map(String::as_str).collect();
+        self.actions = respell(&names, identifier, "action", notes);
+        let [_init, _deadlock, labels @ ..] = &mut self.labels[..] else { return };
+        let names: Vec<&str> = labels.iter().map(|label| label.name.as_str()).collect();
+        let spellings = respell(&names, identifier, "label", notes);
+        for (label, spelling) in labels.iter_mut().zip(spellings) {
+            label.name = spelling;
+        }
     }
 
     fn add_labels(&mut self) -> Result<()> {
@@ -117,10 +153,9 @@ impl<'a> Contents<'a> {
     }
 
     fn add_rewards(&mut self, name: &str, rewards: &Rewards) -> Result<()> {
-        let name = word(name);
         let states = self.state_rewards(rewards)?;
-        let transitions = self.transition_rewards(&name, rewards)?;
-        self.rewards.push(Structure { name, states, transitions });
+        let transitions = self.transition_rewards(name, rewards)?;
+        self.rewards.push(Structure { name: name.into(), states, transitions });
         Ok(())
     }
 
@@ -175,7 +210,7 @@ impl<'a> Contents<'a> {
         }
         if is_averaged {
             self.notes.push(format!(
-                "transition rewards of \"{name}\" are averaged: expectations stay, reward bounds \
+                "transition rewards of {name:?} are averaged: expectations stay, reward bounds \
                  do not"
             ));
         }
@@ -205,24 +240,30 @@ impl<'a> Contents<'a> {
         Ok(())
     }
 
-    /// The transitions out of a state, sorted by target. Those that the format cannot tell apart
-    /// are added up, and a deadlock gets a loop of rate 1.
-    pub fn row(&mut self, state: u32) -> Result<Vec<Line<'a>>> {
+    /// The transitions out of a state, sorted by target. A deadlock gets a loop of rate 1.
+    ///
+    /// Those between the same two states are added up, since PRISM misreads parallel lines. Only a
+    /// drawing keeps them apart by their actions.
+    pub fn row(&mut self, state: u32) -> Result<Vec<Line>> {
         let chain = self.chain;
         if chain.is_deadlock(state) {
-            return Ok(vec![Line { target: state, action: "", rate: Table::ONE }]);
+            return Ok(vec![Line { target: state, action: Model::UNNAMED, rate: Table::ONE }]);
         }
-        let mut sums = BTreeMap::new();
+        let name = |action: u32| chain.model.actions[action as usize].as_str();
+        let mut lines = BTreeMap::new();
         for edge in chain.graph.row(state) {
-            let action = match self.format {
-                Format::Drn => "",
-                _ => &chain.model.actions[chain.actions[edge.rate as usize] as usize],
-            };
+            let action = chain.actions[edge.rate as usize];
+            let key = (edge.target, (self.format == Format::Graphviz).then_some(name(action)));
+            let line =
+                lines.entry(key).or_insert(Line { target: edge.target, action, rate: Table::ZERO });
             let rate = self.rates[edge.rate as usize];
-            let sum = sums.entry((edge.target, action)).or_insert(Table::ZERO);
-            *sum = self.numbers.table.sum(*sum, rate).map_err(Error::new)?;
+            line.rate = self.numbers.table.sum(line.rate, rate).map_err(Error::new)?;
+            if name(line.action) != name(action) {
+                line.action = Model::UNNAMED;
+                self.drops_actions = true;
+            }
         }
-        Ok(sums.into_iter().map(|((target, action), rate)| Line { target, action, rate }).collect())
+        Ok(lines.into_values().collect())
     }
 
     /// The index and the name of each label that holds in a state.

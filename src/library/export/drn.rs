@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 
 use super::contents::{Contents, Structure};
-use super::word;
+use super::names::word;
 use crate::basics::number::Table;
 
 impl Contents<'_> {

@@ -3,6 +3,7 @@
 use std::io::{self, Write};
 
 use super::contents::Contents;
+use super::names::word;
 use crate::front::syntax::ast::{Automaton, AutomatonEdge, Location, Trigger};
 
 const STYLE: &str = "  rankdir=LR;
@@ -44,7 +45,8 @@ impl Contents<'_> {
         }
         for state in chain.states().filter(|state| !chain.is_deadlock(*state)) {
             for line in self.row(state).map_err(io::Error::other)? {
-                let label = label(&[line.action, self.numbers.get(line.rate)]);
+                let label =
+                    label(&[&self.actions[line.action as usize], self.numbers.get(line.rate)]);
                 writeln!(output, "  s{state} -> s{} [{label}];", line.target)?;
             }
         }
@@ -56,7 +58,7 @@ impl Contents<'_> {
 pub fn automata(automata: &[Automaton], output: &mut dyn Write) -> io::Result<()> {
     writeln!(output, "digraph automata {{\n{STYLE}")?;
     for (index, automaton) in automata.iter().enumerate() {
-        let node = |name: &str| format!("a{index}_{}", super::word(name));
+        let node = |name: &str| format!("a{index}_{}", word(name));
         writeln!(output, "  subgraph cluster_{index} {{")?;
         writeln!(output, "  fontname=Helvetica; {};", label(&[&automaton.name.text]))?;
         for location in &automaton.locations {

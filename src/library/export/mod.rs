@@ -4,6 +4,7 @@
 mod contents;
 mod drn;
 pub mod graphviz;
+mod names;
 mod numbers;
 mod prism;
 
@@ -29,6 +30,10 @@ pub enum Format {
 }
 
 impl Format {
+    fn is_prism(self) -> bool {
+        matches!(self, Format::Files | Format::Combined | Format::Part(_))
+    }
+
     pub fn named(extension: &str) -> Result<Format> {
         Ok(match extension.to_ascii_lowercase().as_str() {
             "drn" => Format::Drn,
@@ -53,6 +58,9 @@ impl Format {
 /// Writes the chain, and returns what the user should know of the result. With `fractions`, PRISM's
 /// files get them.
 pub fn export(chain: &Chain, path: &Path, format: Format, fractions: bool) -> Result<Vec<String>> {
+    if formats::FileName::of(&path.to_string_lossy()).compression == ".xz" {
+        return Err(Error::new("xz is read, but not written").hint("end the name in .gz"));
+    }
     let mut contents = Contents::of(chain, format, fractions)?;
     let structures = contents.rewards.len();
     match format {
@@ -73,10 +81,4 @@ pub fn export(chain: &Chain, path: &Path, format: Format, fractions: bool) -> Re
         Format::Files => write_whole(path, |output| contents.part(Part::Transitions, output))?,
     }
     Ok(contents.notes)
-}
-
-/// A name as one word, which no format mistakes for its own punctuation.
-fn word(name: &str) -> String {
-    let start = if name.starts_with(char::is_numeric) { "_" } else { "" };
-    start.chars().chain(name.chars().map(|c| if c.is_alphanumeric() { c } else { '_' })).collect()
 }

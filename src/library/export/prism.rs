@@ -4,9 +4,11 @@ use std::io::{self, Write};
 use std::path::Path;
 
 use super::contents::Contents;
-use super::word;
+use super::names::{identifier, respell};
 use crate::basics::error::Result;
 use crate::front::formats::{self, FileName};
+use crate::front::model::Expr;
+use crate::front::model::expr::{Kind, Type};
 use crate::library::output::FileSet;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -39,14 +41,12 @@ impl Part {
 }
 
 impl Contents<'_> {
-    /// The parts beside the transitions.
+    /// The parts beside the transitions. PRISM pairs the state and transition rewards by their
+    /// order, so each structure has both, even if they are empty.
     fn companions(&self) -> Vec<Part> {
         let mut parts = vec![Part::States, Part::Labels];
-        for (index, structure) in self.rewards.iter().enumerate() {
-            parts.push(Part::StateRewards(index));
-            if !structure.transitions.is_empty() {
-                parts.push(Part::TransitionRewards(index));
-            }
+        for index in 0..self.rewards.len() {
+            parts.extend([Part::StateRewards(index), Part::TransitionRewards(index)]);
         }
         parts
     }
@@ -118,23 +118,36 @@ impl Contents<'_> {
         for state in self.chain.states() {
             for line in self.row(state).map_err(io::Error::other)? {
                 write!(output, "{state} {} {}", line.target, self.numbers.get(line.rate))?;
-                match line.action {
+                match self.actions[line.action as usize].as_str() {
                     "" => writeln!(output)?,
-                    action => writeln!(output, " {}", word(action))?,
+                    action => writeln!(output, " {action}")?,
                 }
             }
         }
         Ok(())
     }
 
-    fn write_states(&self, output: &mut dyn Write) -> io::Result<()> {
-        let chain = self.chain;
-        let names: Vec<_> =
-            chain.model.assignments(&chain.values(0)).map(|(name, _)| word(&name)).collect();
+    /// The names and values that describe a state. A .sta file holds only integers and truth
+    /// values, and at least one; where the variables are not so, it gets the number of the state.
+    fn variables(&self, state: u32) -> Vec<(String, String)> {
+        let model = &self.chain.model;
+        let fits = |(_, value): &(String, Expr)| {
+            value.value_type() != Type::Double && !matches!(value.kind(), Kind::Fault(_))
+        };
+        if model.variables.is_empty() || !model.shown.iter().all(fits) {
+            return vec![("x".into(), state.to_string())];
+        }
+        model.assignments(&self.chain.values(state)).collect()
+    }
+
+    fn write_states(&mut self, output: &mut dyn Write) -> io::Result<()> {
+        let first = self.variables(0);
+        let names: Vec<&str> = first.iter().map(|(name, _)| name.as_str()).collect();
+        let names = respell(&names, identifier, "variable", &mut self.notes);
         writeln!(output, "# States\n({})", names.join(","))?;
-        for state in chain.states() {
+        for state in self.chain.states() {
             let values: Vec<_> =
-                chain.model.assignments(&chain.values(state)).map(|(_, value)| value).collect();
+                self.variables(state).into_iter().map(|(_, value)| value).collect();
             writeln!(output, "{state}:({})", values.join(","))?;
         }
         Ok(())

@@ -32,7 +32,7 @@ pub struct Transition {
 
 /// A model pays transition rewards by action. So transitions that earn differently get different
 /// actions, which may share a name.
-#[derive(Clone, Default, PartialEq, Eq, Hash)]
+#[derive(Clone, Default)]
 pub struct Action<'a> {
     pub name: &'a str,
     pub payments: Vec<Payment>,
@@ -61,6 +61,8 @@ pub struct Draft<'a> {
     pub spellings: HashMap<&'a str, u32>,
     pub transitions: Vec<Transition>,
     pub actions: Vec<Action<'a>>,
+    /// For an action and a payment, the copy of the action that makes the payment too.
+    copies: HashMap<(u32, Payment), u32>,
     /// With "init" and "deadlock" among them.
     pub labels: Vec<Label>,
     /// The variables of the model that the states came from.
@@ -92,6 +94,7 @@ impl<'a> Draft<'a> {
             spellings: HashMap::new(),
             transitions: Vec::new(),
             actions: vec![Action::default()],
+            copies: HashMap::new(),
             labels: Vec::new(),
             columns: Vec::new(),
             rewards: Vec::new(),
@@ -140,6 +143,17 @@ impl<'a> Draft<'a> {
         self.actions.len() as u32 - 1
     }
 
+    /// Makes the transition with this index earn a reward.
+    pub fn pay(&mut self, transition: usize, payment: Payment) {
+        let action = &mut self.transitions[transition].action;
+        *action = *self.copies.entry((*action, payment)).or_insert_with(|| {
+            let mut copy = self.actions[*action as usize].clone();
+            copy.payments.push(payment);
+            self.actions.push(copy);
+            self.actions.len() as u32 - 1
+        });
+    }
+
     /// Adds a label that holds nowhere yet, and gives its index.
     pub fn add_label(&mut self, name: &str, span: Span) -> usize {
         self.labels.push(Label { name: Name { text: name.into(), span }, states: Vec::new() });
@@ -183,7 +197,6 @@ impl<'a> Draft<'a> {
             graph: Graph::with_capacity(self.size, transitions.len()),
             rates: Vec::new(),
             actions: Vec::new(),
-            columns: std::mem::take(&mut self.columns),
         };
         let mut indices = HashMap::new();
         for Transition { source, target, rate, action } in transitions {
@@ -229,9 +242,11 @@ impl<'a> Draft<'a> {
             span: self.span,
             listing,
             actions: self.actions.iter().map(|action| action.name.into()).collect(),
+            columns: self.columns,
             initial,
             labels: labels.collect(),
             rewards: rewards.collect(),
+            default_rewards: None,
         })
     }
 }

@@ -4,6 +4,7 @@
 mod draft;
 pub mod drn;
 pub mod prism;
+pub mod umb;
 
 use std::sync::Arc;
 
@@ -20,16 +21,31 @@ use crate::front::syntax::typeset;
 /// The variable that holds the number of the state, under the name that PRISM gives it.
 const NUMBER: &str = "x";
 
+/// The exit rate of a state and its transitions are rounded apart from each other. If they differ
+/// by more than this, relatively, the file is damaged or means something else by its numbers.
+const EXIT_RATE_SLACK: f64 = 1e-4;
+
 pub struct Explicit {
     span: Span,
     listing: Arc<Listing>,
     actions: Vec<String>,
+    /// The variables of the model that the states came from, if the file tells them.
+    columns: Vec<(String, Expr)>,
     initial: Vec<u32>,
     labels: Vec<(String, Expr)>,
     rewards: Vec<(String, Arc<Rewards>)>,
+    default_rewards: Option<usize>,
 }
 
 impl Explicit {
+    /// For a format whose writers reorder the reward structures. A bare `R` then takes the one
+    /// without a name, as Storm does, or else the first.
+    fn with_unordered_rewards(mut self) -> Explicit {
+        let unnamed = self.rewards.iter().position(|(name, _)| name.is_empty());
+        self.default_rewards = unnamed.or((!self.rewards.is_empty()).then_some(0));
+        self
+    }
+
     pub fn resolve(&self, scope: &mut Scope) -> Result<Model> {
         self.define_variables(scope)?;
         let number = Variable {
@@ -53,16 +69,18 @@ impl Explicit {
             labels: faultless(&self.labels),
             rewards: faultless(&self.rewards),
             property_rewards: Vec::new(),
+            default_rewards: self.default_rewards,
+            shown: self.columns.clone(),
         })
     }
 
     /// Properties see the variables that the file lists, or else the number of the state.
     fn define_variables(&self, scope: &mut Scope) -> Result<()> {
-        if self.listing.columns.is_empty() && !scope.declares(NUMBER) {
+        if self.columns.is_empty() && !scope.declares(NUMBER) {
             let name = Name { text: NUMBER.into(), span: self.span.clone() };
             scope.define(&name, Expr::variable(0, Type::Int, &self.span))?;
         }
-        for (name, column) in &self.listing.columns {
+        for (name, column) in &self.columns {
             let name = Name { text: name.clone(), span: column.span().clone() };
             scope.define(&name, column.clone())?;
         }

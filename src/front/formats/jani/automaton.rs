@@ -3,11 +3,11 @@
 use hashbrown::{HashMap, HashSet};
 
 use super::expression::{Place, compare, integer};
-use super::json::Json;
 use super::reader::{Reader, by_name};
-use super::{Assignment, Destination, Domain, Edge, Variable, find_name, named};
+use super::{Assignment, Destination, Domain, Edge, Variable, named, names_in};
 use crate::basics::error::Result;
 use crate::basics::source::Span;
+use crate::front::formats::json::Json;
 use crate::front::syntax::ast::{Expr, Name, Operator, Relation, Type};
 
 const KEYS: [&str; 7] = [
@@ -117,9 +117,19 @@ impl Reader<'_> {
     ) -> Result<()> {
         let automaton = self.network.automata.len();
         let values = location.object(&["name", "transient-values"])?.list("transient-values")?;
-        for Assignment { target, value } in self.assignments(values.iter(), place)? {
+        for Assignment { target, value, index } in self.assignments(values.iter(), place)? {
+            if index != 0 {
+                return Err(target.span.error("the values of a location have no \"index\""));
+            }
+            for (read, span) in names_in(&value) {
+                if self.network.transient(read).is_some() {
+                    let message =
+                        format!("a location may not read the transient variable `{read}`");
+                    return Err(span.error(message));
+                }
+            }
             let Name { text: name, span } = target;
-            let Some(index) = self.transients.get(&name) else {
+            let Some(index) = self.network.transient_indices.get(&name) else {
                 return Err(span.error(format!("`{name}` is not a transient variable")));
             };
             let transient = &mut self.network.transients[*index];
@@ -142,7 +152,7 @@ impl Reader<'_> {
         for json in all {
             let assignment = self.assignment(json, place)?;
             let target = &assignment.target;
-            if !assigned.insert(target.text.clone()) {
+            if !assigned.insert((target.text.clone(), assignment.index)) {
                 return Err(target.span.error(format!("`{}` is assigned twice", target.text)));
             }
             assignments.push(assignment);
@@ -152,11 +162,7 @@ impl Reader<'_> {
 
     fn assignment(&self, json: &Json, place: Place) -> Result<Assignment> {
         json.object(&["ref", "value", "index"])?;
-        if let Some(index) = json.get("index").filter(|index| index.span.text() != "0") {
-            return Err(index.error(
-                "assignments in sequence, with an \"index\" other than 0, are not supported",
-            ));
-        }
+        let index = json.get("index").map(Json::parsed).transpose()?.unwrap_or(0);
         let reference = json.required("ref")?;
         let Ok(name) = reference.text() else {
             let message = "only a variable can be assigned: arrays are not supported";
@@ -164,12 +170,7 @@ impl Reader<'_> {
         };
         let target = Name { text: place.qualified(name), span: reference.span.clone() };
         let value = self.translator.expression(json.required("value")?, place)?;
-        if let Some((read, span)) = find_name(&value, &|name| self.transients.contains_key(name)) {
-            return Err(span.error(format!(
-                "reading the transient variable `{read}` in an assignment is not supported"
-            )));
-        }
-        Ok(Assignment { target, value })
+        Ok(Assignment { target, value, index })
     }
 
     fn edge(&self, json: &Json, locations: &Locations, place: Place) -> Result<Edge> {
@@ -200,7 +201,7 @@ impl Reader<'_> {
         let mut assignments = self.assignments(written, place)?;
         let location = locations.number(json.required("location")?)?;
         if let Some(variable) = &locations.variable {
-            assignments.push(Assignment { target: variable.clone(), value: location });
+            assignments.push(Assignment { target: variable.clone(), value: location, index: 0 });
         }
         let probability = (self.translator.wrapped(json, "probability", place)?)
             .unwrap_or_else(|| integer(1, &json.span));

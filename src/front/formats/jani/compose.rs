@@ -2,34 +2,39 @@
 //!
 //! A model pays transition rewards by action, while JANI's rewards read what a step assigns. So
 //! each action here stands for a name and an effect: the assignments that a reward may read.
+//!
+//! The parts of a rule assign at once and apart from each other, which is what JANI does unless
+//! assignments have indices. Then one edge may read what another has assigned. So in such a
+//! synchronisation every assignment belongs to the effect, and one further part of the rule makes
+//! them all.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use hashbrown::HashMap;
+use hashbrown::{HashMap, HashSet};
 
 use super::distribution::check_distribution;
 use super::spelling::spell;
-use super::{Assignment, Edge, Member, Network, Reward, Steps, Synchronisation, find_name};
+use super::step::Step;
+use super::{Assignment, Edge, Member, Network, Reward, Steps, Synchronisation, names_in};
 use crate::basics::error::Result;
 use crate::basics::number::Real;
 use crate::front::model::expr::Type;
 use crate::front::model::{Command, Expr, Model, Rewards, Rule, Scope, Size, Update, Variable};
-use crate::front::syntax::ast::{self, Kind};
+use crate::front::syntax::ast;
 
 type Effect<'a> = Vec<&'a Assignment>;
 
 /// The same for effects that are written alike, whatever the constants are.
-type EffectKey = Vec<(String, String)>;
+type EffectKey = Vec<(String, String, i64)>;
 
 fn key(effect: &Effect) -> EffectKey {
-    effect.iter().map(|own| (own.target.text.clone(), spell(&own.value))).collect()
+    effect.iter().map(|own| (own.target.text.clone(), spell(&own.value), own.index)).collect()
 }
 
-#[derive(Default)]
 struct Action<'a> {
     name: String,
-    effect: Effect<'a>,
+    effect: Step<'a>,
 }
 
 /// The commands of some members of a synchronisation, one part for each, with their joint effect.
@@ -48,13 +53,22 @@ impl<'a> Choice<'a> {
     }
 }
 
+/// When the assignments of a synchronisation run.
+#[derive(Clone, Copy, PartialEq)]
+enum Timing {
+    AtOnce,
+    InSequence,
+}
+
 pub struct Composer<'a> {
     network: &'a Network,
     scope: &'a Scope<'a>,
-    variables: &'a [Variable],
-    indices: HashMap<&'a str, usize>,
-    /// The initial value of each transient variable.
-    transients: HashMap<&'a str, &'a ast::Expr>,
+    /// The integers of the state.
+    slots: &'a [Variable],
+    /// Each variable that is not transient, with its first slot.
+    variables: HashMap<&'a str, (&'a super::Variable, usize)>,
+    /// The names that some reward reads on steps, with all the transient variables.
+    observed: HashSet<&'a str>,
     edges: HashMap<Member, Vec<&'a Edge>>,
     rules: Vec<Rule>,
     actions: Vec<Action<'a>>,
@@ -67,7 +81,7 @@ impl<'a> Composer<'a> {
     pub fn new(
         network: &'a Network,
         scope: &'a Scope<'a>,
-        variables: &'a [Variable],
+        slots: &'a [Variable],
     ) -> Result<Composer<'a>> {
         let mut edges = HashMap::<_, Vec<_>>::new();
         for (automaton, own) in network.automata.iter().enumerate() {
@@ -76,16 +90,21 @@ impl<'a> Composer<'a> {
                 edges.entry(member).or_default().push(edge);
             }
         }
-        let transients = network.transients.iter().map(|own| (&*own.name.text, &own.initial));
+        let mut observed: HashSet<&str> =
+            network.transients.iter().map(|transient| transient.name.text.as_str()).collect();
+        for reward in network.rewards.iter().filter(|own| own.counting.steps != Steps::None) {
+            observed.extend(names_in(&reward.amount).into_iter().map(|(name, _)| name));
+        }
+        let variables = network.placed_variables().map(|placed| (&*placed.0.name.text, placed));
         let mut composer = Composer {
             network,
             scope,
-            variables,
-            indices: variables.iter().map(|variable| &*variable.name).zip(0..).collect(),
-            transients: transients.collect(),
+            slots,
+            variables: variables.collect(),
+            observed,
             edges,
             rules: Vec::new(),
-            actions: vec![Action::default()],
+            actions: vec![Action { name: String::new(), effect: Step::new(network, scope, &[]) }],
             action_numbers: HashMap::from([(Default::default(), Model::UNNAMED)]),
             size: Size::default(),
         };
@@ -107,26 +126,46 @@ impl<'a> Composer<'a> {
         self.size.admit(self.scope.typed(expr, wanted)?, &expr.span)
     }
 
+    fn timing(&self, members: &[Member]) -> Timing {
+        let edges = members.iter().filter_map(|member| self.edges.get(member)).flatten();
+        let mut assignments =
+            edges.flat_map(|edge| &edge.destinations).flat_map(|own| &own.assignments);
+        if assignments.all(|own| own.index == 0) { Timing::AtOnce } else { Timing::InSequence }
+    }
+
     /// Adds a rule for each way to pick one effect for every member.
     fn add(&mut self, synchronisation: &Synchronisation) -> Result<()> {
         let Synchronisation { members, result } = synchronisation;
+        let timing = self.timing(members);
         let mut ways = vec![Choice::default()];
         for member in members {
-            let choices = self.choices(member)?;
+            let choices = self.choices(member, timing)?;
             let parts = ways.len() * choices.len() * members.len();
             self.size.grow(parts as u64, &self.network.span)?;
             ways = ways.iter().flat_map(|way| choices.iter().map(|own| way.and(own))).collect();
         }
-        for Choice { effect, parts } in ways {
-            let rule = Rule { action: self.action_number(result, effect), parts };
-            rule.check_assignments(self.variables)?;
+        for Choice { effect, mut parts } in ways {
+            if timing == Timing::InSequence {
+                parts.push(self.assigning_part(&effect)?);
+            }
+            let rule = Rule { action: self.action_number(result, &effect), parts };
+            rule.check_assignments(self.slots)?;
             self.rules.push(rule);
         }
         Ok(())
     }
 
-    fn action_number(&mut self, name: &str, effect: Effect<'a>) -> u32 {
-        *self.action_numbers.entry((name.into(), key(&effect))).or_insert_with(|| {
+    /// A part that is always enabled, leaves the rate alone, and makes the assignments.
+    fn assigning_part(&mut self, assignments: &[&'a Assignment]) -> Result<Arc<[Command]>> {
+        let span = &self.network.span;
+        let rate = Expr::constant(Real::ONE, Type::Int, span);
+        let updates = vec![Update { rate, assignments: self.slot_assignments(assignments)? }];
+        Ok(Arc::from([Command { guard: Expr::boolean(true, span), updates }]))
+    }
+
+    fn action_number(&mut self, name: &str, effect: &Effect<'a>) -> u32 {
+        *self.action_numbers.entry((name.into(), key(effect))).or_insert_with(|| {
+            let effect = Step::new(self.network, self.scope, effect);
             self.actions.push(Action { name: name.into(), effect });
             self.actions.len() as u32 - 1
         })
@@ -134,7 +173,7 @@ impl<'a> Composer<'a> {
 
     /// A command for each destination of the member's edges, grouped by effect. A silent edge is
     /// grouped with no other, so that its rule reads few variables.
-    fn choices(&mut self, member: &Member) -> Result<Vec<Choice<'a>>> {
+    fn choices(&mut self, member: &Member, timing: Timing) -> Result<Vec<Choice<'a>>> {
         let edges = self.edges.get(member).cloned().unwrap_or_default();
         let mut groups = BTreeMap::<_, (Effect, Vec<Command>)>::new();
         for (index, edge) in edges.into_iter().enumerate() {
@@ -144,9 +183,12 @@ impl<'a> Composer<'a> {
             }
             let guard = self.typed(&edge.guard, Type::Bool)?;
             for destination in &edge.destinations {
-                let (effect, lasting): (Effect, Effect) = (destination.assignments.iter())
-                    .partition(|own| self.transients.contains_key(&*own.target.text));
-                let assignments = self.assignments(&lasting)?;
+                let mut effect: Effect = destination.assignments.iter().collect();
+                let mut assignments = Vec::new();
+                if timing == Timing::AtOnce {
+                    assignments = self.slot_assignments(&effect)?;
+                    effect.retain(|own| self.observed.contains(own.target.text.as_str()));
+                }
                 let rate = self.typed(&destination.rate, Type::Double)?;
                 let mut updates = Vec::from_iter(check.take());
                 updates.push(Update { rate, assignments });
@@ -159,18 +201,30 @@ impl<'a> Composer<'a> {
         Ok(groups.into_values().map(choice).collect())
     }
 
-    fn assignments(&mut self, assignments: &[&Assignment]) -> Result<Vec<(usize, Expr)>> {
-        let mut resolved = Vec::new();
-        for Assignment { target, value } in assignments {
-            let Some(&index) = self.indices.get(&*target.text) else {
-                let error = target.span.error(format!("`{}` is not a variable", target.text));
-                return Err(error.suggest(&target.text, self.indices.keys().copied()));
+    /// What the assignments leave in the slots of the state.
+    fn slot_assignments(&mut self, assignments: &[&'a Assignment]) -> Result<Vec<(usize, Expr)>> {
+        let step = Step::new(self.network, self.scope, assignments);
+        let mut stored = Vec::new();
+        let mut seen = BTreeSet::new();
+        for Assignment { target, .. } in assignments {
+            let name = target.text.as_str();
+            if self.network.transient(name).is_some() || !seen.insert(name) {
+                continue;
+            }
+            let (Some(&(variable, first)), Some(value)) =
+                (self.variables.get(name), step.assigned(name))
+            else {
+                let error = target.span.error(format!("`{name}` is not a variable"));
+                return Err(error.suggest(name, self.variables.keys().copied()));
             };
-            resolved.push((index, self.typed(value, self.network.variables[index].domain.base)?));
+            for (slot, value) in (first..).zip(variable.store(value.clone()?, self.scope)?) {
+                stored.push((slot, self.size.admit(value, &target.span)?));
+            }
         }
-        Ok(resolved)
+        Ok(stored)
     }
 
+    /// On a step, a reward has the value of its expression after the assignments.
     pub(super) fn structure(&self, reward: &Reward) -> Result<Arc<Rewards>> {
         let Reward { amount, counting, .. } = reward;
         let state = if counting.over_time {
@@ -179,50 +233,29 @@ impl<'a> Composer<'a> {
             Expr::constant(Real::ZERO, Type::Int, &amount.span)
         };
         let mut transitions = Vec::new();
-        for (Action { effect, .. }, action) in self.actions.iter().zip(0..) {
-            let is_assigned = |name: &str| effect.iter().any(|own| own.target.text == name);
-            let is_counted = match counting.steps {
-                Steps::None => false,
-                Steps::Assigning => find_name(amount, &is_assigned).is_some(),
-                Steps::All => true,
-            };
-            if is_counted {
-                let earned = self.scope.typed(&self.during(amount, effect)?, Type::Double)?;
+        if counting.steps != Steps::None {
+            for (Action { effect, .. }, action) in self.actions.iter().zip(0..) {
+                let earned = effect.value(amount)?.expect(Type::Double, &amount.span)?;
                 if earned.as_constant() != Some(&Real::ZERO) {
                     transitions.push((action, earned));
                 }
             }
         }
+        if counting.steps == Steps::Implied
+            && transitions.iter().any(|(action, _)| !self.assigns_transient(*action, amount))
+        {
+            amount
+                .span
+                .corrected("with no \"accumulate\", this counts over time and on every step");
+        }
         Ok(Arc::new(Rewards { state, transitions }))
     }
 
-    /// `expr` during a step: a transient variable has the value that the step assigns, or else its
-    /// initial one.
-    fn during(&self, expr: &ast::Expr, effect: &Effect) -> Result<ast::Expr> {
-        match &expr.kind {
-            Kind::Apply(operator, operands) => {
-                let operands = operands.iter().map(|operand| self.during(operand, effect));
-                Ok(ast::Expr::apply(*operator, operands.collect::<Result<_>>()?, expr.span.clone()))
-            }
-            Kind::Name(name) if self.indices.contains_key(name.as_str()) => {
-                let error = expr.span.error(format!(
-                    "accumulating the variable `{name}` on steps is not supported, since a step \
-                     may change it"
-                ));
-                Err(error.hint("assign its value to a transient variable on the edges"))
-            }
-            Kind::Name(name) => {
-                let mut assigning = effect.iter().filter(|own| own.target.text == *name);
-                let Some(first) = assigning.next() else {
-                    return Ok(self.transients.get(name.as_str()).copied().unwrap_or(expr).clone());
-                };
-                if let Some(second) = assigning.next() {
-                    let message = format!("two edges that synchronise both assign `{name}`");
-                    return Err(second.target.span.error(message));
-                }
-                Ok(first.value.clone())
-            }
-            _ => Ok(expr.clone()),
-        }
+    /// Whether the action assigns a transient variable that `expr` reads.
+    fn assigns_transient(&self, action: u32, expr: &ast::Expr) -> bool {
+        let effect = &self.actions[action as usize].effect;
+        (names_in(expr).into_iter()).any(|(name, _)| {
+            self.network.transient(name).is_some() && effect.assigned(name).is_some()
+        })
     }
 }

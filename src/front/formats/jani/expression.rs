@@ -5,11 +5,11 @@ use std::cell::{Cell, RefCell};
 use hashbrown::HashMap;
 
 use super::Reward;
-use super::json::{Json, Value};
 use crate::basics::error::Result;
 use crate::basics::limits;
 use crate::basics::number::{Real, parse_decimal};
 use crate::basics::source::Span;
+use crate::front::formats::json::{Json, Value};
 use crate::front::model::expr::LEVELS_PER_BRACKET;
 use crate::front::syntax::ast::{Expr, Kind, Operator, Relation, Type};
 

@@ -11,13 +11,16 @@ mod automaton;
 mod compose;
 mod distribution;
 mod expression;
-mod json;
 mod property;
 mod reader;
 mod resolve;
 mod spelling;
+mod step;
 mod system;
+mod variable;
 
+use hashbrown::HashMap;
+pub use property::modern_spelling;
 pub use reader::parse;
 
 use crate::basics::source::Span;
@@ -32,6 +35,10 @@ pub struct Network {
     constant_bounds: Vec<Expr>,
     variables: Vec<Variable>,
     transients: Vec<Transient>,
+    /// The index of each in `transients`, by its name.
+    transient_indices: HashMap<String, usize>,
+    /// The type of each constant and variable.
+    types: HashMap<String, Type>,
     /// What the initial states satisfy, beyond the initial values.
     restrictions: Vec<Expr>,
     /// The edges of each element of the system.
@@ -49,11 +56,27 @@ impl Network {
             constant_bounds: Vec::new(),
             variables: Vec::new(),
             transients: Vec::new(),
+            transient_indices: HashMap::new(),
+            types: HashMap::new(),
             restrictions: Vec::new(),
             automata: Vec::new(),
             synchronisations: Vec::new(),
             rewards: Vec::new(),
         }
+    }
+
+    fn transient(&self, name: &str) -> Option<&Transient> {
+        self.transient_indices.get(name).map(|index| &self.transients[*index])
+    }
+
+    /// Each variable, with the index of the first integer that it takes in a state.
+    fn placed_variables(&self) -> impl Iterator<Item = (&Variable, usize)> {
+        let mut next = 0;
+        self.variables.iter().map(move |variable| {
+            let first = next;
+            next += variable.slot_count();
+            (variable, first)
+        })
     }
 }
 
@@ -100,6 +123,8 @@ struct Destination {
 struct Assignment {
     target: Name,
     value: Expr,
+    /// Those with a lower index run first.
+    index: i64,
 }
 
 /// Automata that move together, each along one edge.
@@ -134,18 +159,23 @@ struct Counting {
 #[derive(Clone, Copy, PartialEq)]
 enum Steps {
     None,
-    /// Those that assign a transient variable that the expression reads.
-    Assigning,
     All,
+    /// All, because the file does not say which.
+    Implied,
 }
 
-/// The first name in `expr` that is `wanted`.
-fn find_name<'a>(expr: &'a Expr, wanted: &dyn Fn(&str) -> bool) -> Option<(&'a str, &'a Span)> {
-    match &expr.kind {
-        Kind::Name(name) if wanted(name) => Some((name, &expr.span)),
-        Kind::Apply(_, operands) => operands.iter().find_map(|operand| find_name(operand, wanted)),
-        _ => None,
+/// The names in `expr`, each where it stands.
+fn names_in(expr: &Expr) -> Vec<(&str, &Span)> {
+    let mut names = Vec::new();
+    let mut pending = vec![expr];
+    while let Some(expr) = pending.pop() {
+        match &expr.kind {
+            Kind::Name(name) => names.push((name.as_str(), &expr.span)),
+            Kind::Apply(_, operands) => pending.extend(operands.iter().rev()),
+            _ => {}
+        }
     }
+    names
 }
 
 fn named(name: &Name) -> Expr {

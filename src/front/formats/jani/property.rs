@@ -1,10 +1,10 @@
 //! JANI's property operators. In a CTMC, their `min` and `max` forms are the same.
 
-use super::expression::{Place, Translator};
-use super::json::Json;
+use super::expression::{Place, Translator, integer};
 use super::spelling::spell;
 use super::{Counting, Reward, Steps};
 use crate::basics::error::Result;
+use crate::front::formats::json::Json;
 use crate::front::syntax::ast::*;
 use crate::front::syntax::range_of;
 use crate::front::syntax::typeset;
@@ -160,10 +160,15 @@ impl Translator<'_> {
 
     fn long_run(&self, json: &Json, place: Place) -> Result<Subject> {
         json.object(&["op", "exp", "accumulate"])?;
-        let operand = self.expression(json.required("exp")?, place)?;
+        let mut operand = self.expression(json.required("exp")?, place)?;
         let counting = Counting::read(json)?;
-        if self.is_boolean(&operand) && counting.is_none() {
-            return Ok(Subject::LongRun(operand));
+        if self.is_boolean(&operand) {
+            if counting.is_none() {
+                return Ok(Subject::LongRun(operand));
+            }
+            let span = operand.span.clone();
+            let cases = vec![operand, integer(1, &span), integer(0, &span)];
+            operand = Expr::apply(Operator::Cases, cases, span);
         }
         let structure = Some(self.structure(operand, counting.unwrap_or(Counting::DEFAULT)));
         Ok(Subject::Reward { structure, accumulation: Accumulation::LongRun })
@@ -184,6 +189,12 @@ impl Translator<'_> {
     }
 }
 
+/// The text of a property as it is spelt today. The certificates of release 0.1.0 have other words
+/// for a long-run average with no `accumulate`.
+pub fn modern_spelling(text: &str) -> String {
+    text.replace("over time and where assigned", Counting::DEFAULT.in_words())
+}
+
 fn eventually(goal: Expr) -> Expr {
     let span = goal.span.clone();
     let operator = TemporalOperator {
@@ -199,7 +210,7 @@ impl Counting {
     const NEVER: Counting = Counting { over_time: false, steps: Steps::None };
     const TIME: Counting = Counting { over_time: true, steps: Steps::None };
     /// For a long-run average with no `accumulate`, and a transient variable named as a structure.
-    pub const DEFAULT: Counting = Counting { over_time: true, steps: Steps::Assigning };
+    pub const DEFAULT: Counting = Counting { over_time: true, steps: Steps::Implied };
 
     /// Reads the `accumulate` of `json`; `None` if it is absent or empty.
     fn read(json: &Json) -> Result<Option<Counting>> {
@@ -220,9 +231,8 @@ impl Counting {
     fn in_words(self) -> &'static str {
         match (self.over_time, self.steps) {
             (true, Steps::None) => "over time",
-            (true, Steps::All) => "over time and steps",
-            (_, Steps::Assigning) => "over time and where assigned",
-            (false, Steps::All) => "over steps",
+            (true, Steps::All | Steps::Implied) => "over time and steps",
+            (false, Steps::All | Steps::Implied) => "over steps",
             (false, Steps::None) => "over nothing",
         }
     }

@@ -3,19 +3,21 @@
 use hashbrown::{HashMap, HashSet};
 
 use super::expression::{Place, Translator, compare};
-use super::json::Json;
-use super::{Domain, Network, Transient, Variable, named};
+use super::{Domain, Network, Transient, Variable, named, names_in};
 use crate::basics::error::Result;
 use crate::basics::source::Source;
+use crate::front::formats::json::Json;
 use crate::front::syntax::ast::{Constant, Expr, Operator, Property, Relation, Type};
 
-const KEYS: [&str; 13] = [
+/// The `features` are not looked at: what is not supported of one is refused where it is used.
+const KEYS: [&str; 14] = [
     "jani-version",
     "name",
     "metadata",
     "type",
     "features",
     "actions",
+    "datatypes",
     "constants",
     "variables",
     "functions",
@@ -25,26 +27,9 @@ const KEYS: [&str; 13] = [
     "system",
 ];
 
-/// The features that leave the meaning of the rest alone. What is not supported of them is refused
-/// where it is used.
-const FEATURES: [&str; 10] = [
-    "derived-operators",
-    "functions",
-    "state-exit-rewards",
-    "arrays",
-    "datatypes",
-    "hyperbolic-functions",
-    "trigonometric-functions",
-    "named-expressions",
-    "nondet-selection",
-    "tradeoff-properties",
-];
-
 pub(super) struct Reader<'a> {
     pub translator: Translator<'a>,
     pub network: Network,
-    /// The index of each transient variable in the network.
-    pub transients: HashMap<String, usize>,
     actions: HashSet<&'a str>,
 }
 
@@ -54,7 +39,6 @@ pub fn parse(source: &Source) -> Result<(Network, Vec<Property>)> {
     let mut reader = Reader {
         translator: Translator::default(),
         network: Network::new(root.required("system")?.span.clone()),
-        transients: HashMap::new(),
         actions: by_name(root.list("actions")?)?.into_keys().collect(),
     };
     reader.translator.global.functions = by_name(root.list("functions")?)?;
@@ -64,7 +48,9 @@ pub fn parse(source: &Source) -> Result<(Network, Vec<Property>)> {
     reader.variables(&root, Place::default())?;
     reader.system(&root)?;
     reader.define_transients();
+    reader.note_transient_reads();
     let properties = reader.properties(&root)?;
+    reader.network.types = reader.translator.types;
     Ok((reader.network, properties))
 }
 
@@ -79,13 +65,6 @@ fn check_kind(root: &Json) -> Result<()> {
             "only CTMCs are supported, but the model's type is {:?}",
             kind.text()?
         )));
-    }
-    for feature in root.list("features")? {
-        if !FEATURES.contains(&feature.text()?) {
-            return Err(
-                feature.error(format!("the feature {:?} is not supported", feature.text()?))
-            );
-        }
     }
     root.object(&KEYS)?;
     Ok(())
@@ -156,7 +135,8 @@ impl Reader<'_> {
         if json.flag("transient")? {
             let initial = initial
                 .ok_or_else(|| json.error("a transient variable needs an \"initial-value\""))?;
-            self.transients.insert(name.text.clone(), self.network.transients.len());
+            let index = self.network.transients.len();
+            self.network.transient_indices.insert(name.text.clone(), index);
             self.network.transients.push(Transient {
                 name,
                 base: domain.base,
@@ -164,10 +144,6 @@ impl Reader<'_> {
                 owner: None,
                 cases: Vec::new(),
             });
-        } else if domain.base == Type::Double {
-            return Err(name
-                .span
-                .error("a variable of type \"real\" is supported only if it is transient"));
         } else {
             self.network.variables.push(Variable { name, domain, initial });
         }
@@ -198,6 +174,27 @@ impl Reader<'_> {
             cases.push(initial.clone());
             let value = Expr::apply(Operator::Cases, std::mem::take(cases), name.span.clone());
             self.network.declarations.formulas.push((name.clone(), value));
+        }
+    }
+
+    /// The specification gives a transient variable the value of its location when an edge is
+    /// chosen, and Storm its initial value.
+    fn note_transient_reads(&self) {
+        let network = &self.network;
+        let edges = network.automata.iter().flatten();
+        let read = edges.flat_map(|edge| {
+            let rates = edge.destinations.iter().map(|destination| &destination.rate);
+            rates.chain([&edge.guard]).flat_map(names_in)
+        });
+        let mut noted = HashSet::new();
+        for (name, span) in read {
+            if network.transient(name).is_some_and(|own| own.owner.is_some()) && noted.insert(name)
+            {
+                span.note(format!(
+                    "the transient variable `{name}` has the value of its location here, as JANI \
+                     specifies; Storm would take its initial value"
+                ));
+            }
         }
     }
 

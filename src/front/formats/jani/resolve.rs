@@ -2,22 +2,32 @@
 
 use super::compose::Composer;
 use super::spelling::spell;
+use super::variable::Slot;
 use super::{Counting, Network, Reward, named};
 use crate::basics::error::Result;
 use crate::basics::number::Real;
 use crate::front::model::expr::{Operator, Relation, Type};
-use crate::front::model::{Expr, Initial, Model, Scope, Variable, deferred};
-use crate::front::syntax::ast::{self, Name};
+use crate::front::model::{Expr, Initial, Model, Scope, deferred};
+use crate::front::syntax::ast::Name;
 
 impl Network {
     pub fn resolve(&self, scope: &mut Scope) -> Result<Model> {
-        for (index, variable) in self.variables.iter().enumerate() {
-            let name = &variable.name;
-            scope.define(name, Expr::variable(index, variable.domain.base, &name.span))?;
+        let mut values = Vec::new();
+        for (variable, first) in self.placed_variables() {
+            let value = variable.load(first)?;
+            scope.define(&variable.name, value.clone())?;
+            values.push((variable.name.text.clone(), value));
         }
         self.check_constants(scope)?;
-        let (variables, starts): (Vec<_>, Vec<_>) =
-            self.variables.iter().map(|variable| variable.resolve(scope)).collect::<Result<_>>()?;
+        let mut variables = Vec::new();
+        let mut starts = Vec::new();
+        for variable in &self.variables {
+            for Slot { variable, start } in variable.slots(scope)? {
+                variables.push(variable);
+                starts.push(start);
+            }
+        }
+        let has_reals = self.variables.iter().any(super::Variable::is_real);
         let composer = Composer::new(self, scope, &variables)?;
         let structure = |reward: &Reward| (reward.name.clone(), composer.structure(reward));
         Ok(Model {
@@ -27,6 +37,8 @@ impl Network {
             actions: composer.action_names(),
             rules: composer.into_rules(),
             listing: None,
+            default_rewards: None,
+            shown: if has_reals { values } else { Vec::new() },
             initial: self.initial(&starts, scope)?,
             variables,
         })
@@ -73,7 +85,7 @@ impl Network {
         numbers.map(|transient| reward(&transient.name)).collect()
     }
 
-    /// `starts` has the initial value of each variable that has one.
+    /// `starts` has the initial value of each integer of the state that has one.
     fn initial(&self, starts: &[Option<i64>], scope: &Scope) -> Result<Initial> {
         let mut conditions = Vec::new();
         for restriction in &self.restrictions {
@@ -96,39 +108,5 @@ impl Network {
             }
         }
         Expr::apply(Operator::And, conditions, &span).map(Initial::Where)
-    }
-}
-
-impl super::Variable {
-    /// The value of a bound or initial value, if there is one.
-    fn integer(&self, expr: &Option<ast::Expr>, scope: &Scope) -> Result<Option<i64>> {
-        let Some(expr) = expr else { return Ok(None) };
-        let value =
-            scope.typed(expr, self.domain.base)?.constant_value("a bound or initial value")?;
-        match value.integer() {
-            Some(integer) => Ok(Some(integer)),
-            None => Err(expr.span.error("this must be an integer that fits 64 bits")),
-        }
-    }
-
-    /// The variable, and its initial value if it has one.
-    fn resolve(&self, scope: &Scope) -> Result<(Variable, Option<i64>)> {
-        let low = self.integer(&self.domain.low, scope)?;
-        let high = self.integer(&self.domain.high, scope)?;
-        let start = self.integer(&self.initial, scope)?;
-        let Name { text: name, span } = self.name.clone();
-        let is_boolean = self.domain.base == Type::Bool;
-        let unbounded = !is_boolean && (low.is_none() || high.is_none());
-        if unbounded && start.is_none() {
-            let message = format!("`{name}` is unbounded, so it needs an \"initial-value\"");
-            return Err(span.error(message));
-        }
-        let low = if is_boolean { 0 } else { low.unwrap_or(i32::MIN.into()) };
-        let high = if is_boolean { 1 } else { high.unwrap_or(i32::MAX.into()) };
-        if !(low..=high).contains(&start.unwrap_or(low)) {
-            let message = format!("`{name}` has no initial value within its range [{low}..{high}]");
-            return Err(span.error(message));
-        }
-        Ok((Variable { name, is_boolean, low, high, unbounded, span }, start))
     }
 }

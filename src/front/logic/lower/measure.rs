@@ -98,10 +98,7 @@ impl Lowering<'_> {
         span: &Span,
     ) -> Result<Arc<Rewards>> {
         match reference {
-            None => match self.model.rewards.first() {
-                Some((_, rewards)) => rewards.clone(),
-                None => Err(span.error("the model has no reward structure")),
-            },
+            None => self.default_rewards(span),
             Some(ast::Expr { kind: ast::Kind::Quoted(name), span }) => {
                 self.named_rewards(name, span)
             }
@@ -124,6 +121,25 @@ impl Lowering<'_> {
                  one with no name"
             ));
         }
+    }
+
+    fn default_rewards(&self, span: &Span) -> Result<Arc<Rewards>> {
+        let structures = &self.model.rewards;
+        let index = self.model.default_rewards.unwrap_or(0);
+        let Some((name, rewards)) = structures.get(index) else {
+            return Err(span.error("the model has no reward structure"));
+        };
+        if self.model.default_rewards.is_some() && structures.len() > 1 {
+            let taken = match name.as_str() {
+                "" => format!("the one without a name, `R{{{}}}`", index + 1),
+                _ => format!("`R{{{name:?}}}`"),
+            };
+            span.note(format!(
+                "the file has several reward structures, and its writer may have reordered them; \
+                 this `R` takes {taken}"
+            ));
+        }
+        rewards.clone()
     }
 
     fn named_rewards(&self, name: &str, span: &Span) -> Result<Arc<Rewards>> {

@@ -3,7 +3,7 @@
 
 use hashbrown::HashSet;
 
-use super::fault;
+use super::{fault, has_decimal_comma};
 use crate::basics::error::Result;
 use crate::basics::source::Source;
 
@@ -22,8 +22,9 @@ pub struct Header<'a> {
     pub is_ctmc: bool,
     pub states: Option<&'a str>,
     pub choices: Option<&'a str>,
-    /// The names of the reward structures.
-    pub rewards: Vec<&'a str>,
+    /// The words under `@reward_models`, and the last line there as it is written.
+    words: Vec<&'a str>,
+    reward_line: &'a str,
     /// Names such as `$0`, and the numbers that they stand for.
     pub placeholders: Vec<(&'a str, &'a str)>,
 }
@@ -39,13 +40,8 @@ impl<'a> Header<'a> {
                 let (before, after) = value.split_once(':').unwrap_or((value, ""));
                 key = before.trim();
                 value = after.trim();
-            } else if key == "@reward_models"
-                && header.rewards.is_empty()
-                && value.is_empty()
-                && line.chars().count() == 1
-            {
-                // Storm writes a space after each name, so a lone space is a structure without one.
-                header.rewards.push(value);
+            } else if key == "@reward_models" && (header.words.is_empty() || !value.is_empty()) {
+                header.reward_line = line;
             }
             if key == "@model" {
                 return Ok(header);
@@ -57,6 +53,21 @@ impl<'a> Header<'a> {
         }
         let end = source.text().len();
         Err(source.span(end, end).error("the file ends before `@model`"))
+    }
+
+    /// The names of the reward structures, given the first list of rewards in the file.
+    ///
+    /// A structure may have the empty name. Storm writes a space after each name and PRISM one
+    /// between two, so `r ` names one structure or two, and only the list tells.
+    pub fn reward_names(&self, first_list: Option<&str>) -> Vec<&'a str> {
+        let count = match first_list {
+            Some(list) if has_decimal_comma(list) => self.words.len(),
+            Some(list) if !list.trim().is_empty() => list.split(',').count(),
+            _ => self.words.len().max(usize::from(self.reward_line == " ")),
+        };
+        let pieces: Vec<&str> = self.reward_line.split([' ', '\t']).take(count).collect();
+        let has_all_words = pieces.iter().filter(|piece| !piece.is_empty()).eq(&self.words);
+        if pieces.len() == count && has_all_words { pieces } else { self.words.clone() }
     }
 
     fn enter(&mut self, source: &Source, key: &str, value: &'a str, line: &'a str) -> Result<()> {
@@ -77,8 +88,8 @@ impl<'a> Header<'a> {
                 _ => return refuse("expected a placeholder, such as `$0 : 1/3`"),
             },
             "@reward_models" => {
-                self.rewards.extend(value.split_whitespace());
-                if self.rewards.iter().collect::<HashSet<_>>().len() < self.rewards.len() {
+                self.words.extend(value.split_whitespace());
+                if self.words.iter().collect::<HashSet<_>>().len() < self.words.len() {
                     return refuse("two reward models have one name");
                 }
             }

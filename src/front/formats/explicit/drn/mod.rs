@@ -14,20 +14,17 @@ use header::Header;
 use num_traits::ToPrimitive;
 
 use super::draft::Transition;
-use super::{Draft, Explicit, count, fault};
+use super::{Draft, EXIT_RATE_SLACK, Explicit, count, fault};
 use crate::basics::error::{Error, Result};
 use crate::basics::number::Table;
 use crate::basics::source::Source;
 use crate::front::model::{Model, Rewards};
 use crate::front::syntax::typeset;
 
-/// Exit rates are rounded on their own, so they are not used. One that is further than this from
-/// the sum of the rates, relatively, shows that the file means something else by its numbers.
-const EXIT_RATE_SLACK: f64 = 1e-4;
-
 /// One reward structure, as pairs of a state and the index of a number other than 0.
-#[derive(Clone, Default)]
-struct Amounts {
+#[derive(Default)]
+struct Amounts<'a> {
+    name: &'a str,
     for_staying: Vec<(u32, u32)>,
     for_leaving: Vec<(u32, u32)>,
 }
@@ -51,7 +48,7 @@ struct Reader<'a> {
     draft: Draft<'a>,
     /// The index of each label in the draft.
     labels: HashMap<&'a str, usize>,
-    rewards: Vec<Amounts>,
+    rewards: Vec<Amounts<'a>>,
     /// The number of states that have begun. The last of them is the current one.
     states: u32,
     has_action: bool,
@@ -64,11 +61,19 @@ pub fn parse(source: &Source) -> Result<Explicit> {
     let is_data = |line: &&str| !line.is_empty() && !line.trim_start().starts_with("//");
     let mut lines = source.text().lines().filter(is_data);
     let header = Header::read(source, &mut lines)?;
-    let mut reader = Reader::new(source, &header)?;
+    let names = header.reward_names(lines.clone().find_map(reward_list));
+    let mut reader = Reader::new(source, &header, &names)?;
     for line in lines.map(str::trim).filter(|line| !line.is_empty()) {
         reader.line(line)?;
     }
-    reader.finish(&header)
+    reader.finish()
+}
+
+/// What stands in the brackets of a line, if it has rewards. A label in quotes may hold a bracket.
+fn reward_list(line: &str) -> Option<&str> {
+    let (before, rest) = line.split_once('[')?;
+    let (list, _) = rest.split_once(']')?;
+    (before.ends_with(char::is_whitespace) && !before.contains('"')).then_some(list)
 }
 
 /// The first word, and what follows it.
@@ -78,7 +83,7 @@ fn first_word(text: &str) -> (&str, &str) {
 }
 
 impl<'a> Reader<'a> {
-    fn new(source: &'a Source, header: &Header<'a>) -> Result<Reader<'a>> {
+    fn new(source: &'a Source, header: &Header<'a>, names: &[&'a str]) -> Result<Reader<'a>> {
         let lacking = |key| source.span(0, 0).error(format!("the header lacks `{key}`"));
         let size = header.states.ok_or_else(|| lacking("@nr_states"))?;
         if !header.is_ctmc {
@@ -98,7 +103,7 @@ impl<'a> Reader<'a> {
             source,
             draft,
             labels: HashMap::new(),
-            rewards: vec![Amounts::default(); header.rewards.len()],
+            rewards: names.iter().map(|name| Amounts { name, ..Amounts::default() }).collect(),
             states: 0,
             has_action: false,
             exit: None,
@@ -217,7 +222,7 @@ impl<'a> Reader<'a> {
         self.doubles[number as usize]
     }
 
-    /// Refuses a state whose transitions were cut short, or are probabilities.
+    /// The exit rate is not used, but shows transitions that were cut short or are probabilities.
     fn check_exit_rate(&mut self) -> Result<()> {
         let Some(exit) = self.exit.take() else { return Ok(()) };
         let announced = self.draft.rate(self.source, exit.word)?;
@@ -232,23 +237,23 @@ impl<'a> Reader<'a> {
         Ok(())
     }
 
-    fn finish(mut self, header: &Header) -> Result<Explicit> {
+    fn finish(mut self) -> Result<Explicit> {
         self.check_exit_rate()?;
         let Reader { source, mut draft, states, rewards, .. } = self;
         if states as usize != draft.size {
             let message = format!("{} states are announced here, but {states} follow", draft.size);
             return Err(draft.span.error(message));
         }
-        for (name, amounts) in header.rewards.iter().zip(rewards) {
-            let span = source.span_of(name);
+        for amounts in rewards {
+            let span = source.span_of(amounts.name);
             let state = draft.column(&amounts.for_staying, &span);
             let mut transitions = Vec::new();
             if !amounts.for_leaving.is_empty() {
                 transitions.push((Model::UNNAMED, draft.column(&amounts.for_leaving, &span)));
             }
-            draft.rewards.push((name.to_string(), Rewards { state, transitions }));
+            draft.rewards.push((amounts.name.into(), Rewards { state, transitions }));
         }
-        draft.finish()
+        Ok(draft.finish()?.with_unordered_rewards())
     }
 }
 

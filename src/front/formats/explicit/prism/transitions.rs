@@ -93,30 +93,27 @@ impl<'a> Section<'a> {
         Ok(rewards)
     }
 
-    /// In a file that names no action, a reward goes to every transition between its two states.
+    /// A reward goes to the transitions between its two states that have its action. PRISM names no
+    /// action in a .trew file, and leaves out the lines that pay 0. So if as many lines as
+    /// transitions join two states, they go together in order, and a lone line pays them all.
     pub fn transition_rewards(&self, draft: &mut Draft<'a>, structure: usize) -> Result<()> {
         let mut rewards = self.rewards(draft)?;
         let names_actions = rewards.iter().any(|reward| !reward.action.is_empty());
         rewards.retain(|reward| reward.amount != Table::ZERO);
-        // For an action and an amount, the copy of the action that also pays that amount.
-        let mut copies = HashMap::new();
+        if !names_actions {
+            self.match_parallel(&mut rewards, draft)?;
+        }
         for Reward { parallel, amount, action: name, line } in rewards {
             let mut is_paid = false;
             for index in parallel {
-                let old = draft.transitions[index].action;
-                let action = &draft.actions[old as usize];
+                let action = &draft.actions[draft.transitions[index].action as usize];
                 if names_actions && action.name != name {
                     continue;
                 }
                 if action.payments.last().is_some_and(|last| last.structure == structure) {
                     return Err(self.fault(line, "this transition has a reward already"));
                 }
-                draft.transitions[index].action =
-                    *copies.entry((old, amount)).or_insert_with(|| {
-                        let mut copy = draft.actions[old as usize].clone();
-                        copy.payments.push(Payment { structure, amount });
-                        draft.add_action(copy)
-                    });
+                draft.pay(index, Payment { structure, amount });
                 is_paid = true;
             }
             if !is_paid {
@@ -125,6 +122,45 @@ impl<'a> Section<'a> {
         }
         Ok(())
     }
+
+    /// Narrows each line to its own transition where that is certain, and notes where it is not.
+    fn match_parallel(&self, rewards: &mut [Reward], draft: &Draft) -> Result<()> {
+        rewards.sort_by_key(|reward| (reward.parallel.start, reward.parallel.end));
+        let mut is_noted = false;
+        for lines in rewards.chunk_by_mut(|a, b| a.parallel == b.parallel) {
+            let parallel = lines[0].parallel.clone();
+            if lines.len() == parallel.len() {
+                for (reward, index) in lines.iter_mut().zip(parallel) {
+                    reward.parallel = index..index + 1;
+                }
+            } else if lines.len() < parallel.len() {
+                let doubt = doubt(&draft.transitions[parallel], draft);
+                if let [_, second, ..] = lines {
+                    let error = self.fault(second.line, doubt);
+                    return Err(error.hint("write the action at the end of each line"));
+                }
+                if !std::mem::replace(&mut is_noted, true) {
+                    self.source.span_of(lines[0].line).note(format!(
+                        "{doubt}; here, and on any further such line, all of them earn it. If only \
+                         one should, write the action at the end of each line"
+                    ));
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Says which of several parallel transitions a reward could be for.
+fn doubt(parallel: &[Transition], draft: &Draft) -> String {
+    const MOST_SHOWN: usize = 8;
+    let name = |own: &Transition| format!("[{}]", draft.actions[own.action as usize].name);
+    let names: Vec<String> = parallel.iter().take(MOST_SHOWN).map(name).collect();
+    format!(
+        "this reward could belong to any of the {} transitions between its states ({})",
+        parallel.len(),
+        names.join(", ")
+    )
 }
 
 /// Where the transitions from `source` to `target` stand in a list that is sorted by both.

@@ -1,5 +1,7 @@
 //! JSON in which every value knows its place in the text, and numbers stay as they were written.
 
+use std::str::FromStr;
+
 use crate::basics::error::{Error, Result};
 use crate::basics::limits;
 use crate::basics::source::{Source, Span};
@@ -51,7 +53,7 @@ impl Json {
             return Err(self.error("expected an object"));
         };
         for (key, value) in members {
-            if !known.contains(&key.as_str()) && !key.starts_with("x-") {
+            if !known.contains(&key.as_str()) && !key.starts_with("x-") && key != "comment" {
                 let error = value.error(format!("{key:?} is not supported here"));
                 return Err(error.suggest(key, known.iter().copied()));
             }
@@ -96,6 +98,24 @@ impl Json {
         } else {
             Err(self.error("expected a string"))
         }
+    }
+
+    /// The whole number that is written here.
+    pub fn parsed<T: FromStr>(&self) -> Result<T> {
+        match &self.value {
+            Value::Number(text) if let Ok(number) = text.parse() => Ok(number),
+            _ => Err(self.error("expected a whole number in range")),
+        }
+    }
+
+    /// The keys and values of an object, in written order.
+    pub fn members(&self) -> Result<Vec<(&str, &Json)>> {
+        let Value::Object(members) = &self.value else {
+            return Err(self.error("expected an object"));
+        };
+        let mut members: Vec<_> = members.iter().map(|(key, json)| (key.as_str(), json)).collect();
+        members.sort_by_key(|(_, json)| json.span.start);
+        Ok(members)
     }
 
     pub fn name(&self) -> Result<Name> {
@@ -186,7 +206,7 @@ impl<'a> Parser<'a> {
             }
             members.push((key, self.value(depth + 1)?));
         }
-        members.retain(|(key, _)| key != "comment");
+        members.retain(|(key, json)| key != "comment" || matches!(json.value, Value::Object(_)));
         members.sort_by(|a, b| a.0.cmp(&b.0));
         match members.windows(2).find(|pair| pair[0].0 == pair[1].0) {
             Some([_, (key, value)]) => Err(value.error(format!("{key:?} is given twice"))),
