@@ -4,16 +4,22 @@ binary=${LINDEMANN:-target/release/lindemann}
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 
-# Runs the program, and sets `states` and `transitions` from its last answer, `seconds` of wall time and peak `megabytes`.
-measure() {
+# Runs a command into $scratch/answer, and sets `seconds` of wall time and peak `megabytes`.
+timed() {
     start=$(date +%s%N)
-    /usr/bin/time -f '%M' -o "$scratch/usage" "$binary" "$@" --json > "$scratch/answer"
+    /usr/bin/time -f '%M' -o "$scratch/usage" "$@" > "$scratch/answer" || return
     seconds=$(calculate "($(date +%s%N) - $start) / 1e9" 3)
     megabytes=$(calculate "$(tail -n 1 "$scratch/usage") / 1024" 0)
+}
+
+# As `timed` for our program, and sets `states` and `transitions` from its last answer.
+measure() {
+    timed "$binary" "$@" --json
     states=$(field states)
     transitions=$(field transitions)
 }
 
+# The value of a JSON key in the last answer.
 field() {
     tail -n 1 "$scratch/answer" | sed "s/.*\"$1\":\"\{0,1\}\([^,\"]*\).*/\1/"
 }

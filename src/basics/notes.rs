@@ -7,6 +7,7 @@
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use crate::basics::source::{Source, Span};
+use crate::basics::text::readable;
 
 /// The most remarks of one kind. A generated file may give cause for one on every line.
 const MOST: usize = 20;
@@ -46,11 +47,15 @@ impl Remarks {
         if self.seen.contains(&key) {
             return;
         }
-        self.unread.push(match span {
-            _ if self.seen.len() == MOST => format!("those after the first {MOST} are left out"),
-            Some(span) => format!("{}: {}\n{}", span.location(), key.message, key.excerpt),
-            None => format!("{}: {}", key.file, key.message),
-        });
+        if self.seen.len() == MOST {
+            self.unread.push(format!("those after the first {MOST} are left out"));
+        } else {
+            // The text may be part of a certificate, so it is not trusted to print as it reads.
+            let place = span.map_or_else(|| key.file.clone(), Span::location);
+            let headline = format!("{place}: {}", key.message);
+            let lines = [headline.as_str()].into_iter().chain(key.excerpt.lines());
+            self.unread.push(lines.map(readable).collect::<Vec<_>>().join("\n"));
+        }
         self.seen.push(key);
     }
 }
@@ -109,6 +114,14 @@ mod tests {
             remarks.add(&source, None, "doubt");
         }
         assert_eq!(remarks.unread, ["f:2:3: doubt\n  | b ^ c\n  |   ^", "f: doubt"]);
+    }
+
+    #[test]
+    fn a_remark_cannot_start_a_line_or_steer_the_terminal() {
+        let source = Source::new("é\nproved", "\u{202e}x");
+        let mut remarks = Remarks::new();
+        remarks.add(&source, Some(&source.span(0, 0)), "\u{1b}[2K");
+        assert_eq!(remarks.unread, ["é\\nproved:1:1: \\u{1b}[2K\n  | \\u{202e}x\n  | ^"]);
     }
 
     #[test]

@@ -71,6 +71,11 @@ impl Source {
         &self.0.text
     }
 
+    /// Whether the two are one text, and not only alike.
+    pub(crate) fn is(&self, other: &Source) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
+
     /// Refuses a text that would not fit the memory once it is parsed.
     pub(crate) fn require_memory(&self, bytes_per_byte: usize) -> Result<()> {
         memory::require(

@@ -28,17 +28,22 @@ pub fn split_outside_brackets(text: &str, separator: char) -> impl Iterator<Item
 /// Untrusted text as one line of printable ASCII. Any other character is spelt out, as in `\r` or
 /// `\u{202e}`, so none can move the cursor, turn the writing round, hide, or pass for another.
 pub fn escaped(text: &str) -> String {
+    escaped_unless(text, |_| false)
+}
+
+/// As [`escaped`], but the letters of all scripts stay, as in the name of a user's file.
+pub fn readable(text: &str) -> String {
+    escaped_unless(text, char::is_alphanumeric)
+}
+
+fn escaped_unless(text: &str, stays: impl Fn(char) -> bool) -> String {
     let mut shown = String::with_capacity(text.len());
     for character in text.chars() {
-        match character {
-            ' '..='~' => shown.push(character),
-            _ => shown.extend(character.escape_default()),
+        if matches!(character, ' '..='~') || stays(character) {
+            shown.push(character);
+        } else {
+            shown.extend(character.escape_default());
         }
     }
     shown
-}
-
-/// As [`escaped`] for each line, with `indent` before all but the first.
-pub fn indented(text: &str, indent: &str) -> String {
-    text.split('\n').map(escaped).collect::<Vec<_>>().join(&format!("\n{indent}"))
 }

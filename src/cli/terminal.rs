@@ -11,7 +11,7 @@ use indicatif::{ProgressBar, ProgressStyle};
 
 use crate::basics::budget::Stop;
 use crate::basics::error::{Error, Result};
-use crate::basics::{notes, text};
+use crate::basics::notes;
 #[cfg(feature = "engines")]
 use crate::library::output::exit_cleanly as exit;
 
@@ -104,11 +104,10 @@ impl Terminal {
         self.write_remark(text);
     }
 
-    /// A note comes before the first output that follows the reading of its text. That text may be
-    /// part of a certificate, so it is not trusted.
+    /// A note comes before the first output that follows the reading of its text.
     fn show_notes(&self) {
         for note in notes::take_notes() {
-            self.write_remark(&format!("note: {}", text::indented(&note, "  ")));
+            self.write_remark(&format!("note: {note}"));
         }
     }
 

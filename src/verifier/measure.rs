@@ -16,6 +16,7 @@ use crate::front::logic::truth::Truth;
 use crate::front::model::expr::Operator;
 use crate::front::plan::{Plan, Scale};
 
+/// A plan, and what the oracle proves of it.
 struct Part {
     plan: Arc<Plan>,
     scale: Scale,
@@ -24,6 +25,14 @@ struct Part {
 
 /// Starts with their weights, which are positive and sum to 1.
 pub type Mix<'a> = &'a [(usize, Real)];
+
+fn exceptional(exception: Exception) -> Value {
+    match exception {
+        Exception::Infinite { positive } => Value::Infinite { positive },
+        Exception::Undefined => Value::Undefined,
+        Exception::Unsure => Value::Unsure,
+    }
+}
 
 impl Evaluator<'_> {
     pub fn measure(
@@ -36,18 +45,16 @@ impl Evaluator<'_> {
             points.iter().flat_map(|point| self.support(*point)).map(|(state, _)| state).collect();
         starts.sort_unstable();
         starts.dedup();
-        let arguments = measure
-            .arguments()
-            .iter()
-            .map(|argument| self.everywhere(argument))
-            .collect::<Checked<Vec<_>>>()?;
+        let arguments = self.each_everywhere(measure.arguments())?;
         let Plans { recipe, exceptions, .. } = self.plans(formula, measure, &starts, &arguments)?;
         let mut recipe = recipe.map(|(plan, scale)| Part {
             plan: Arc::new(plan.clone()),
             scale: *scale,
             bounds: None,
         });
-        recipe.parts().into_iter().try_for_each(|part| self.enclose(part))?;
+        for part in recipe.parts() {
+            self.enclose(part)?;
+        }
         let durations = match measure {
             Measure::Durations(formula)
                 if arguments.iter().flatten().all(|truth| truth.is_settled()) =>
@@ -57,18 +64,11 @@ impl Evaluator<'_> {
             _ => None,
         };
         let arithmetic = self.arithmetic;
-        let exception = |start: usize| {
-            exceptions.get(start).copied().flatten().map(|exception| match exception {
-                Exception::Infinite { positive } => Value::Infinite { positive },
-                Exception::Undefined => Value::Undefined,
-                Exception::Unsure => Value::Unsure,
-            })
-        };
+        let exception = |start: usize| exceptions.get(start).copied().flatten().map(exceptional);
         let value = |point: &Point| {
-            let mix = self
-                .support(*point)
-                .map(|(state, weight)| (starts.partition_point(|other| *other < state), weight));
-            let mix: Vec<(usize, Real)> = mix.collect();
+            let start_of = |state: u32| starts.partition_point(|other| *other < state);
+            let mix: Vec<(usize, Real)> =
+                self.support(*point).map(|(state, weight)| (start_of(state), weight)).collect();
             if mix.iter().all(|(start, _)| exception(*start).is_none()) {
                 return match &durations {
                     Some((events, is_conditional)) => {
@@ -99,11 +99,11 @@ impl Evaluator<'_> {
     pub fn starts(&mut self, plan: Plan, scale: Scale) -> Checked<Vec<Value>> {
         let mut part = Part { plan: Arc::new(plan), scale, bounds: None };
         self.enclose(&mut part)?;
-        Ok((0..part.plan.starts.len())
-            .map(|start| self.arithmetic.part(&part, &[(start, Real::ONE)]))
-            .collect())
+        let value = |start| self.arithmetic.part(&part, &[(start, Real::ONE)]);
+        Ok((0..part.plan.starts.len()).map(value).collect())
     }
 
+    /// The front end asks for the signs of some long-run averages while it builds the plans.
     fn plans(
         &mut self,
         formula: &Formula,
@@ -111,7 +111,9 @@ impl Evaluator<'_> {
         starts: &[u32],
         arguments: &[Vec<Truth>],
     ) -> Checked<Plans> {
-        let (site, mut rejection) = (self.problem.site(starts), None);
+        let site = self.problem.site(starts);
+        // Its errors cannot carry a rejection, so one is kept here.
+        let mut rejection = None;
         let mut drift = |average: &Formula, states: &[u32]| {
             let signs = self
                 .values(average, states)
@@ -119,7 +121,10 @@ impl Evaluator<'_> {
             signs.map_err(|reason| Error::new(rejection.insert(reason)))
         };
         let plans = Plans::new(measure, formula.span(), site, arguments, &mut drift);
-        rejection.map_or_else(|| Ok(plans?), Err)
+        match rejection {
+            Some(rejection) => Err(rejection),
+            None => Ok(plans?),
+        }
     }
 }
 
@@ -134,17 +139,19 @@ impl Arithmetic {
         }
     }
 
-    /// Graph analysis leaves only values that are positive, and only probabilities that are below 1.
+    /// Graph analysis leaves only values that are positive, and only probabilities that are below
+    /// 1.
     fn part(self, part: &Part, mix: Mix) -> Value {
         let below_one = part.scale == Scale::Probability;
         let value = |start: usize| {
-            part.plan.plain_value(start).map(Value::Exact).unwrap_or_else(|| {
-                let range = part
-                    .bounds
-                    .as_ref()
-                    .map_or(Range::EVERYTHING, |bounds| Range::closed(bounds[start].clone()));
-                Value::Within(range.positive(below_one), Term::Start(part.plan.clone(), start))
-            })
+            if let Some(plain) = part.plan.plain_value(start) {
+                return Value::Exact(plain);
+            }
+            let range = match &part.bounds {
+                Some(bounds) => Range::closed(bounds[start].clone()),
+                None => Range::EVERYTHING,
+            };
+            Value::Within(range.positive(below_one), Term::Start(part.plan.clone(), start))
         };
         self.mean(mix, value).positive(below_one)
     }

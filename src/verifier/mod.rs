@@ -59,8 +59,9 @@ pub trait Oracle {
     /// Bounds on the plan, if any are proved.
     fn encloses(&mut self, plan: &Arc<Plan>) -> Checked<Option<Bounds>>;
 
-    /// Whether the term is proved to meet the goal.
-    fn proves(&mut self, term: &Term, goal: Goal) -> Checked<bool>;
+    /// Whether the term is proved to equal what is `claimed`. With no claim the question is whether
+    /// it is 0, which would make a tie of a comparison that enclosures leave open.
+    fn proves(&mut self, term: &Term, claimed: Option<Goal>) -> Checked<bool>;
 
     /// How to follow a duration problem, if at all. Any answer is sound.
     fn resolves(&mut self, problem: &logic::duration::Problem) -> Checked<Option<Resolution>>;
@@ -102,9 +103,9 @@ impl Oracle for Reader<'_> {
         Ok(Some(enclose::enclose(plan, evidence, self.budget)?))
     }
 
-    fn proves(&mut self, term: &Term, goal: Goal) -> Checked<bool> {
+    fn proves(&mut self, term: &Term, claimed: Option<Goal>) -> Checked<bool> {
         let Some(Some(evidence)) = self.identities.next() else { return Ok(false) };
-        exact::identity(term, goal, evidence, self.budget)?;
+        exact::identity(term, claimed.unwrap_or(Goal::ZERO), evidence, self.budget)?;
         Ok(true)
     }
 

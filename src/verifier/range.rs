@@ -6,9 +6,11 @@ use malachite::Rational;
 use malachite::base::num::arithmetic::traits::{Floor, Reciprocal};
 use malachite::base::num::logic::traits::SignificantBits;
 
+/// The binary exponents that ends are kept within.
 const MOST_EXPONENT: i64 = 1 << 24;
 
-/// Ordered as on the line. An open end lies just inside its number: `Greater` at the bottom, `Less` at the top.
+/// Ordered as on the line. An open end lies just inside its number: `Greater` at the bottom, `Less`
+/// at the top.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub enum End {
     Bottom,
@@ -52,16 +54,18 @@ impl End {
     /// Its exponent stays within [`MOST_EXPONENT`], which powers of powers would pass without end.
     fn shortened(self, bits: u64) -> End {
         let Some(value) = self.number() else { return self };
-        let (above, below) =
-            (value.numerator_ref().significant_bits(), value.denominator_ref().significant_bits());
+        let above = value.numerator_ref().significant_bits();
+        let below = value.denominator_ref().significant_bits();
         let exponent = above as i64 - below as i64;
-        let shift = (bits as i64 - exponent).min(MOST_EXPONENT);
-        match exponent > MOST_EXPONENT {
-            true if *value < 0 => End::Bottom,
-            true => End::closed(Rational::from(1) << MOST_EXPONENT),
-            false if above.min(below) <= 2 * bits && exponent >= -MOST_EXPONENT => self,
-            false => End::closed(Rational::from((value << shift).floor()) >> shift),
+        if exponent > MOST_EXPONENT {
+            let cap = End::closed(Rational::from(1) << MOST_EXPONENT);
+            return if *value < 0 { End::Bottom } else { cap };
         }
+        if above.min(below) <= 2 * bits && exponent >= -MOST_EXPONENT {
+            return self;
+        }
+        let places = (bits as i64 - exponent).min(MOST_EXPONENT);
+        End::closed(Rational::from((value << places).floor()) >> places)
     }
 }
 
@@ -88,13 +92,13 @@ impl Range {
         self.low.number().zip(self.high.number()).map(Into::into)
     }
 
-    /// Whether the number may be less than, equal to and greater than one in `other`.
-    pub fn orders(&self, other: &Range) -> [bool; 3] {
-        [
-            self.low < other.high,
-            self.high >= other.low && self.low <= other.high,
-            self.high > other.low,
-        ]
+    /// Whether the number may stand in this order to one in `other`.
+    pub fn may_be(&self, order: Ordering, other: &Range) -> bool {
+        match order {
+            Less => self.low < other.high,
+            Equal => self.high >= other.low && self.low <= other.high,
+            Greater => self.high > other.low,
+        }
     }
 
     pub fn shortened(self, bits: u64) -> Range {
@@ -136,8 +140,8 @@ impl Range {
             End::Top => End::At(0.into(), Greater),
             _ => End::Top,
         };
-        (self.low > End::closed(0))
-            .then(|| Range { low: invert(&self.high), high: invert(&self.low) })
+        let is_positive = self.low > End::closed(0);
+        is_positive.then(|| Range { low: invert(&self.high), high: invert(&self.low) })
     }
 
     pub fn floor(&self) -> Range {

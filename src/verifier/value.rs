@@ -11,9 +11,13 @@ use crate::basics::number::{NumberError, Real};
 use crate::front::logic::truth::Truth;
 use crate::front::model::expr::{self, Operator, Relation};
 
+/// The highest power of a positive value that is multiplied out.
+const MOST_FACTORS: i64 = 1024;
+
 #[derive(Clone)]
 pub enum Value {
     Exact(Real),
+    /// A finite number in the range, which the term describes.
     Within(Range, Term),
     Infinite {
         positive: bool,
@@ -43,7 +47,8 @@ impl Value {
         }
     }
 
-    /// The same value, which is known to be positive unless it is exact, and with `below_one`, below 1.
+    /// The same value, which is known to be positive unless it is exact, and with `below_one`,
+    /// below 1.
     pub fn positive(self, below_one: bool) -> Value {
         if let Value::Within(range, term) = self {
             Value::Within(range.positive(below_one), term)
@@ -73,31 +78,38 @@ impl Arithmetic {
         }
     }
 
-    /// Whether `x` may be less than, equal to and greater than `y`; `None` unless both are defined.
-    fn orders(self, x: &Value, y: &Value) -> Option<[bool; 3]> {
-        let only = |order: Ordering| [order.is_lt(), order.is_eq(), order.is_gt()];
+    /// The orders in which `x` may stand to `y`; `None` unless both are defined.
+    fn orders(self, x: &Value, y: &Value) -> Option<Vec<Ordering>> {
+        // Where a value lies in relation to the finite numbers.
         let rank = |value: &Value| match value {
             Value::Infinite { positive } => Some(if *positive { Greater } else { Less }),
             Value::Exact(_) | Value::Within(..) => Some(Equal),
             Value::Undefined | Value::Unsure => None,
         };
+        let mut orders = vec![Less, Equal, Greater];
         match (rank(x)?, rank(y)?, x, y) {
-            (.., Value::Exact(x), Value::Exact(y)) => Some(x.compare(y).map_or([true; 3], only)),
-            (Equal, Equal, ..) => Some(self.range(x)?.orders(&self.range(y)?)),
-            (x, y, ..) => Some(only(x.cmp(&y))),
+            (.., Value::Exact(x), Value::Exact(y)) => {
+                if let Ok(order) = x.compare(y) {
+                    orders = vec![order];
+                }
+            }
+            (Equal, Equal, ..) => {
+                let x = self.range(x)?;
+                let y = self.range(y)?;
+                orders.retain(|order| x.may_be(*order, &y));
+            }
+            (x, y, ..) => orders = vec![x.cmp(&y)],
         }
+        Some(orders)
     }
 
     pub fn compare(self, x: &Value, relation: Relation, y: &Value) -> Truth {
-        match (self.orders(x, y), x, y) {
-            (Some(possible), ..) => (possible.into_iter().zip([Less, Equal, Greater]))
-                .filter(|(possible, _)| *possible)
-                .fold(Truth::NONE, |truth, (_, order)| {
-                    truth.union(Truth::of(relation.holds(order)))
-                }),
-            (_, Value::Undefined, _) | (_, _, Value::Undefined) => Truth::UNDEFINED,
-            _ => Truth::ANY,
+        if matches!(x, Value::Undefined) || matches!(y, Value::Undefined) {
+            return Truth::UNDEFINED;
         }
+        let Some(orders) = self.orders(x, y) else { return Truth::ANY };
+        let outcomes = orders.into_iter().map(|order| Truth::of(relation.holds(order)));
+        outcomes.fold(Truth::NONE, Truth::union)
     }
 
     pub fn surely(self, x: &Value, relation: Relation, y: &Value) -> bool {
@@ -165,12 +177,8 @@ impl Arithmetic {
                 Value::Within(range.negated(), term.negated())
             }
             (Operator::Reciprocal, Value::Within(range, term)) => {
-                range.reciprocal().map_or(Value::Unsure, |range| {
-                    Value::Within(
-                        range,
-                        Term::apply(Operation::Divide, &Term::Number(Real::ONE), term),
-                    )
-                })
+                let Some(range) = range.reciprocal() else { return Value::Unsure };
+                Value::Within(range, Term::apply(Operation::Divide, &Term::Number(Real::ONE), term))
             }
             (Operator::Ceil, Value::Within(..)) => {
                 negated(&self.unary(Operator::Floor, &negated(value)))
@@ -191,9 +199,11 @@ impl Arithmetic {
 
     pub fn binary(self, operator: Operator, x: &Value, y: &Value) -> Value {
         let is_min = operator == Operator::Min;
+        // A whole power keeps a term, unless it is so high that the term would be of no use. A base
+        // that may not be positive has no other way.
         let is_by_products = |power: &i64| {
             power.checked_abs().is_some_and(|size| {
-                size <= 1024 || !self.surely(x, Relation::Greater, &Value::ZERO)
+                size <= MOST_FACTORS || !self.surely(x, Relation::Greater, &Value::ZERO)
             })
         };
         match (operator, x, y) {
@@ -255,8 +265,12 @@ impl Arithmetic {
         }
     }
 
+    /// The operator on finite values, or `None` if their ranges are too wide to tell anything.
     fn finite(self, operator: Operator, x: &Value, y: &Value) -> Option<Value> {
-        let (a, b, zero, one) = (self.range(x)?, self.range(y)?, End::closed(0), End::closed(1));
+        let a = self.range(x)?;
+        let b = self.range(y)?;
+        let zero = End::closed(0);
+        let one = End::closed(1);
         let (range, operation) = match (operator, y) {
             (Operator::Add, _) => (a.plus(&b), Some(Operation::Add)),
             (Operator::Multiply, _) => (a.times(&b), Some(Operation::Multiply)),
@@ -285,14 +299,14 @@ impl Arithmetic {
         Some(Value::Within(range.shortened(self.0), term))
     }
 
-    /// Encloses an operator that is monotone in each operand on the box, by its values at the corners.
+    /// Encloses an operator that is monotone in each operand on the box, by its values at the
+    /// corners.
     fn corners(self, operator: Operator, a: &Range, b: &Range) -> Option<Range> {
         let mut ends = Vec::new();
         for x in a.ends()? {
             for y in b.ends()? {
-                ends.extend(
-                    enclosure(&expr::binary(operator, real(x), real(y)).ok()?, self.0).ok()?,
-                );
+                let corner = expr::binary(operator, real(x), real(y)).ok()?;
+                ends.extend(enclosure(&corner, self.0).ok()?);
             }
         }
         Some(Range::spanning(&ends))

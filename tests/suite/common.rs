@@ -45,19 +45,24 @@ pub fn bounds(answer: &Answer) -> (Rational, Rational) {
     (number(&enclosure.lower), number(&enclosure.upper))
 }
 
-/// Asserts that the answer has six digits and holds `expected`: a fraction, or a decimal whose last digit may be rounded.
+/// One unit in the last place of a decimal with a point, and 0 for any other number.
+fn last_place(text: &str) -> Rational {
+    let (mantissa, exponent) = text.split_once('e').unwrap_or((text, "0"));
+    match mantissa.split_once('.') {
+        Some((_, places)) => {
+            number(&format!("1e{exponent}")) * number(&format!("1e-{}", places.len()))
+        }
+        None => Rational::new(),
+    }
+}
+
+/// Asserts that the answer has six digits and holds `expected`: a fraction, or a decimal whose last
+/// digit may be rounded.
 #[track_caller]
 pub fn assert_value(answer: &Answer, expected: &str) {
-    let ((lower, upper), value) = (bounds(answer), number(expected));
-    let last_digit = |mantissa: &str| {
-        format!("0.{}1", "0".repeat(mantissa.split_once('.').unwrap().1.len() - 1))
-    };
-    let (mantissa, exponent) = expected.split_once('e').unwrap_or((expected, "0"));
-    let slack = if mantissa.contains('.') {
-        number(&format!("{}e{exponent}", last_digit(mantissa)))
-    } else {
-        Rational::new()
-    };
+    let (lower, upper) = bounds(answer);
+    let value = number(expected);
+    let slack = last_place(expected);
     assert!(
         lower <= value.clone() + &slack && value.clone() - slack <= upper,
         "{answer:?} misses {expected}"

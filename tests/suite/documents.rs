@@ -1,7 +1,10 @@
-//! Every `console` example in the README, the manual and the proofs is run, and must print what it shows.
+//! Every `console` example in the README, the manual and the proofs is run, and must print what it
+//! shows.
 
 use std::path::{Path, PathBuf};
 use std::process::Command;
+
+use crate::common::Run;
 
 fn copy_tree(from: &Path, to: &Path) {
     std::fs::create_dir_all(to).unwrap();
@@ -37,56 +40,85 @@ fn lines_match(patterns: &[&str], lines: &[&str]) -> bool {
     }
 }
 
+fn root() -> &'static Path {
+    Path::new(env!("CARGO_MANIFEST_DIR"))
+}
+
+fn pages() -> Vec<PathBuf> {
+    let mut pages = vec![root().join("README.md")];
+    for folder in ["docs", "proofs"] {
+        let files = root().join(folder).read_dir().unwrap().map(|entry| entry.unwrap().path());
+        pages.extend(files.filter(|file| file.extension().is_some_and(|ending| ending == "md")));
+    }
+    pages
+}
+
+/// The contents of the code blocks of one language.
+fn blocks<'a>(page: &'a str, language: &str) -> Vec<&'a str> {
+    let fence = format!("```{language}");
+    page.split(&fence).skip(1).map(|rest| rest.split("```").next().unwrap()).collect()
+}
+
+/// A command after `$`, and the lines under it.
+struct Example {
+    command: String,
+    expected: String,
+}
+
+impl Example {
+    fn all_in(page: &str) -> Vec<Example> {
+        let mut examples = Vec::new();
+        for block in blocks(page, "console") {
+            for text in block.replace("\\\n", " ").split("\n$ ").skip(1) {
+                let (command, expected) = text.split_once('\n').unwrap_or((text, ""));
+                examples.push(Example { command: command.into(), expected: expected.into() });
+            }
+        }
+        examples
+    }
+
+    /// Runs it in `folder`. If it prints something else than it shows, that is the error.
+    fn run(&self, folder: &Path) -> Result<(), String> {
+        let programs = Path::new(env!("CARGO_BIN_EXE_lindemann")).parent().unwrap().display();
+        let command = self.command.replace("scripts/cargo run --release --", "lindemann");
+        let script = format!("PATH='{programs}':$PATH; {command}");
+        let run = Run::of(Command::new("sh").args(["-c", &script]).current_dir(folder));
+        let everything = format!("{}{}", run.stdout, run.stderr);
+        let expected: Vec<&str> = self.expected.trim_end().lines().collect();
+        let shows_error = expected.iter().any(|line| line.starts_with("error:"));
+        let printed = if shows_error { &everything } else { &run.stdout };
+        let has_failed = run.code == 2 && !printed.contains("error:");
+        if has_failed || !lines_match(&expected, &Vec::from_iter(printed.lines())) {
+            return Err(everything);
+        }
+        Ok(())
+    }
+}
+
 #[cfg(unix)]
 #[test]
 fn examples_print_what_they_show() {
-    let root = Path::new(env!("CARGO_MANIFEST_DIR"));
-    let mut pages: Vec<PathBuf> = ["docs", "proofs"]
-        .iter()
-        .flat_map(|folder| root.join(folder).read_dir().unwrap())
-        .map(|entry| entry.unwrap().path())
-        .collect();
-    pages.retain(|page| page.extension().is_some_and(|extension| extension == "md"));
-    let programs = Path::new(env!("CARGO_BIN_EXE_lindemann")).parent().unwrap().display();
-    let (mut count, mut faults) = (0, Vec::new());
-    for page in pages.into_iter().chain([root.join("README.md")]) {
-        let (text, scratch) =
-            (std::fs::read_to_string(&page).unwrap(), tempfile::tempdir().unwrap());
-        ["models", "proofs"]
-            .iter()
-            .for_each(|folder| copy_tree(&root.join(folder), &scratch.path().join(folder)));
-        let blocks = text
-            .split("```console")
-            .skip(1)
-            .map(|rest| rest.split("```").next().unwrap().replace("\\\n", " "));
-        for example in blocks
-            .flat_map(|block| block.split("\n$ ").skip(1).map(String::from).collect::<Vec<_>>())
-        {
-            let (command, expected) = example.split_once('\n').unwrap_or((&example, ""));
-            let script = format!(
-                "PATH='{programs}':$PATH; {}",
-                command.replace("scripts/cargo run --release --", "lindemann")
-            );
-            let output =
-                Command::new("sh").args(["-c", &script]).current_dir(&scratch).output().unwrap();
-            let [stdout, stderr] =
-                [&output.stdout, &output.stderr].map(|bytes| String::from_utf8_lossy(bytes));
-            let expected: Vec<&str> = expected.trim_end().lines().collect();
-            let shown = if expected.iter().any(|line| line.starts_with("error:")) {
-                format!("{stdout}{stderr}")
-            } else {
-                stdout.to_string()
-            };
-            let has_failed = output.status.code() == Some(2) && !shown.contains("error:");
+    let mut count = 0;
+    let mut faults = Vec::new();
+    for page in pages() {
+        // The examples of one page may use one another's files.
+        let scratch = tempfile::tempdir().unwrap();
+        for folder in ["models", "proofs"] {
+            copy_tree(&root().join(folder), &scratch.path().join(folder));
+        }
+        for example in Example::all_in(&std::fs::read_to_string(&page).unwrap()) {
             count += 1;
-            if has_failed || !lines_match(&expected, &shown.lines().collect::<Vec<_>>()) {
-                faults.push(format!("{}: $ {command}\n{stdout}{stderr}", page.display()));
+            if let Err(printed) = example.run(scratch.path()) {
+                faults.push(format!("{}: $ {}\n{printed}", page.display(), example.command));
             }
         }
     }
-    assert!(
-        faults.is_empty() && count > 10,
-        "{count} examples; these print something else:\n{}",
-        faults.join("\n")
-    );
+    assert!(count > 10, "only {count} examples were found");
+    assert!(faults.is_empty(), "these print something else:\n{}", faults.join("\n"));
+}
+
+#[test]
+fn the_tutorial_shows_the_model_that_it_runs() {
+    let shown = blocks(include_str!("../../docs/tutorial.md"), "prism");
+    assert_eq!(shown[0].trim(), include_str!("../../models/servers.sm").trim());
 }

@@ -24,4 +24,5 @@ mod program;
 mod random;
 mod rewards;
 mod soundness;
+mod statements;
 mod studies;

@@ -16,7 +16,8 @@ pub fn mutated(text: &str, rng: &mut fastrand::Rng) -> String {
     let mut pieces: Vec<&str> =
         text.split_inclusive([' ', '\n', ',', ':', '{', '}', '[', ']', '(', ')']).collect();
     let mut spliced = String::new();
-    let (at, other) = (rng.usize(..pieces.len()), rng.usize(..pieces.len()));
+    let at = rng.usize(..pieces.len());
+    let other = rng.usize(..pieces.len());
     match rng.u8(..5) {
         0 => pieces.swap(at, other),
         1 => pieces.truncate(at),
@@ -51,6 +52,7 @@ const NASTY: [&str; 14] = [
     "#",
 ];
 
+/// Words and numbers, and each other character on its own.
 fn tokens(text: &str) -> Vec<&str> {
     let is_word = |c: char| c.is_alphanumeric() || c == '.';
     let starts = text
@@ -65,9 +67,11 @@ fn tokens(text: &str) -> Vec<&str> {
         .collect()
 }
 
-/// Mostly swaps a token for one of its own kind, so that many results still parse and get deep into the checker.
+/// Mostly swaps a token for one of its own kind, so that many results still parse and get deep into
+/// the checker.
 pub fn respelt(text: &str, rng: &mut fastrand::Rng) -> String {
-    let (mut tokens, pool) = (tokens(text), tokens(text));
+    let pool = tokens(text);
+    let mut tokens = pool.clone();
     let kind = |token: &str| {
         token.chars().next().map(|c| (c.is_alphabetic(), c.is_numeric(), c.is_whitespace()))
     };

@@ -36,32 +36,43 @@ const PLACEHOLDERS: &str =
 /// Damages one of `texts` for each seed. `is_read` tells whether the result was accepted, and must
 /// not panic.
 fn fuzz(count: u64, texts: &[&str], is_read: impl Fn(&str, &mut Rng) -> bool) {
-    let mut outcomes = [0; 2];
+    let mut read = 0;
+    let mut refused = 0;
     for seed in seeds(count) {
         let mut rng = Rng::with_seed(seed);
         let mut text = texts[rng.usize(..texts.len())].to_string();
         // There are few single faults, so a long run soon needs several at once.
-        for _ in 0..if seed < count { 1 } else { rng.usize(1..4) } {
-            if text.len() > 9 {
-                text = if rng.u8(..3) == 0 {
-                    mutated(&text, &mut rng)
-                } else {
-                    respelt(&text, &mut rng)
-                };
-            }
+        let faults = if seed < count { 1 } else { rng.usize(1..4) };
+        for _ in 0..faults {
+            text = damaged(text, &mut rng);
         }
-        let outcome = catch_unwind(AssertUnwindSafe(|| is_read(&text, &mut rng)));
-        outcomes[usize::from(outcome.unwrap_or_else(|_| panic!("seed {seed}:\n{text}")))] += 1;
+        match catch_unwind(AssertUnwindSafe(|| is_read(&text, &mut rng))) {
+            Ok(true) => read += 1,
+            Ok(false) => refused += 1,
+            Err(_) => panic!("seed {seed}:\n{text}"),
+        }
     }
-    println!("{} refused, {} read", outcomes[0], outcomes[1]);
-    assert!(outcomes.iter().all(|outcome| outcome * 100 > count), "{outcomes:?}");
+    println!("{refused} refused, {read} read");
+    assert!(u64::min(read, refused) * 100 > count, "one outcome is too rare to be tested");
+}
+
+fn damaged(text: String, rng: &mut Rng) -> String {
+    const SHORTEST: usize = 10;
+    if text.len() < SHORTEST {
+        text
+    } else if rng.u8(..3) == 0 {
+        mutated(&text, rng)
+    } else {
+        respelt(&text, rng)
+    }
 }
 
 /// Whether `work` succeeds within small limits. The message of a failure is written out, since that
 /// may panic too.
 fn succeeds<T>(work: impl FnOnce(&Options) -> Result<T, Error>) -> bool {
     let options = options(|options| {
-        (options.max_states, options.time_limit) = (Some(500), Some(Duration::from_millis(100)))
+        options.max_states = Some(500);
+        options.time_limit = Some(Duration::from_millis(100));
     });
     work(&options).map_err(|error| error.to_string()).is_ok()
 }

@@ -105,10 +105,10 @@ impl Oracle for Prover<'_> {
     }
 
     /// The evidence for an identity that holds always passes, so the rules are not run.
-    fn proves(&mut self, term: &Term, goal: Goal) -> Checked<bool> {
+    fn proves(&mut self, term: &Term, claimed: Option<Goal>) -> Checked<bool> {
         let budget = self.setting.budget;
         let holds = match self.ties {
-            _ if goal.is_claimed => true,
+            _ if claimed.is_some() => true,
             Ties::Unlikely if self.level < SUSPICIOUS_LEVEL => false,
             Ties::Certain if self.evidence.identities.is_empty() => true,
             _ => identity::is_zero(term, &mut self.solver, budget)?,
@@ -117,8 +117,8 @@ impl Oracle for Prover<'_> {
             self.evidence.identities.push(None);
             return Ok(false);
         }
-        let likely = if goal.is_claimed { &self.denominator } else { Integer::ONE };
-        let identity = identity::find(term, goal, likely, budget)?;
+        let likely = if claimed.is_some() { &self.denominator } else { Integer::ONE };
+        let identity = identity::find(term, claimed.unwrap_or(Goal::ZERO), likely, budget)?;
         self.evidence.identities.push(Some(Box::new(identity)));
         Ok(true)
     }

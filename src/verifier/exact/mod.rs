@@ -1,8 +1,11 @@
 //! The rules that prove a term equal to a closed form: ties, fractions and sums of exponentials.
 
 mod form;
+mod modes;
+mod moments;
 pub mod network;
-mod ring;
+pub mod ring;
+mod root_sum;
 mod solve;
 
 use std::sync::Arc;
@@ -18,6 +21,7 @@ use crate::basics::budget::Budget;
 use crate::front::plan::Plan;
 use network::{Kind, Network, ONE, Row};
 use ring::{Element, Fraction, Ring, Symbol};
+use solve::Outputs;
 
 /// What a term is to equal.
 #[derive(Clone, Copy)]
@@ -25,23 +29,29 @@ pub struct Goal<'a> {
     pub form: &'a str,
     /// The variable of the form, by which every duration is multiplied.
     pub time: Option<&'a str>,
-    /// Whether the claim says so. This is of use to a writer only.
-    pub is_claimed: bool,
 }
 
 impl Goal<'_> {
-    pub const TIE: Goal<'static> = Goal { form: "0", time: None, is_claimed: false };
+    pub const ZERO: Goal<'static> = Goal { form: "0", time: None };
 }
 
-/// A term as polynomials in unknowns, each of which is a start of a plan.
+/// One start of one of the plans of an [`Equation`].
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Start {
+    pub plan: usize,
+    pub start: usize,
+}
+
+/// A term and the closed form that it is to equal.
 pub struct Equation<'a> {
     ring: Ring<'a>,
     /// In the order in which the term first names them.
     pub plans: Vec<Arc<Plan>>,
-    /// The unknown of each plan and start.
-    unknowns: HashMap<(usize, usize), usize>,
-    /// The claim is that the sum of each polynomial times its factor is 0.
-    sides: Vec<(Element, Element)>,
+    /// The unknown that stands for the value of each start.
+    pub unknowns: HashMap<Start, usize>,
+    /// The term's numerator and, unless the form is 0, its denominator: polynomials in the unknowns.
+    pub polynomials: Vec<Element>,
+    form: Fraction,
 }
 
 /// **Identity.** Succeeds only if the term has the value that the goal spells.
@@ -51,19 +61,34 @@ pub fn identity(term: &Term, goal: Goal, evidence: &Identity, budget: &Budget) -
     for partition in &evidence.partitions {
         network = network.quotient(partition, budget)?;
     }
-    let (outputs, denominator) = solve::outputs(&network, evidence, &mut equation.ring)?;
-    let difference = equation.difference(&outputs, &denominator)?;
-    Rule::Identity.require(equation.ring.vanishes(&difference)?, || "the two sides differ")
+    let outputs = solve::outputs(&network, evidence, &mut equation.ring)?;
+    let mut values = equation.substituted(outputs)?.into_iter();
+    let numerator = values.next().unwrap_or_default();
+    let holds = match values.next() {
+        Some(denominator) => {
+            let term = Fraction { numerator, denominator };
+            moments::are_equal(&term, &equation.form, &equation.ring)?
+        }
+        None => moments::vanishes(&numerator, &equation.ring)?,
+    };
+    Rule::Identity.require(holds, || "the two sides differ")
 }
 
 impl<'a> Equation<'a> {
     pub fn new(term: &Term, goal: Goal<'a>, budget: &'a Budget) -> Checked<Equation<'a>> {
-        let (plans, unknowns, sides) = Default::default();
-        let mut equation = Equation { ring: Ring::new(goal.time, budget), plans, unknowns, sides };
-        let (term, form) = (equation.fraction(term)?, form::read(goal.form, &mut equation.ring)?);
-        equation.sides.push((term.numerator, form.denominator));
-        if !form.numerator.0.is_empty() {
-            equation.sides.push((term.denominator, form.numerator.scaled(&(-1).into())));
+        let mut ring = Ring::new(goal.time, budget);
+        let form = form::read(goal.form, &mut ring)?;
+        let mut equation = Equation {
+            ring,
+            plans: Vec::new(),
+            unknowns: HashMap::new(),
+            polynomials: Vec::new(),
+            form,
+        };
+        let Fraction { numerator, denominator } = equation.fraction(term)?;
+        equation.polynomials.push(numerator);
+        if !equation.form.numerator.is_zero() {
+            equation.polynomials.push(denominator);
         }
         Ok(equation)
     }
@@ -74,21 +99,10 @@ impl<'a> Equation<'a> {
             Term::Number(number) => {
                 Ok(Element::constant(rational(number).ok_or_else(inexact)?).into())
             }
-            Term::Start(plan, start) => {
-                let number = self
-                    .plans
-                    .iter()
-                    .position(|known| Arc::ptr_eq(known, plan))
-                    .unwrap_or(self.plans.len());
-                self.plans.extend((number == self.plans.len()).then(|| plan.clone()));
-                let next = self.unknowns.len();
-                Ok(Element::symbol(Symbol::Unknown(
-                    *self.unknowns.entry((number, *start)).or_insert(next),
-                ))
-                .into())
-            }
+            Term::Start(plan, start) => Ok(Element::symbol(self.unknown(plan, *start)).into()),
             Term::Apply(operation, sides) => {
-                let (x, y) = (self.fraction(&sides[0])?, self.fraction(&sides[1])?);
+                let x = self.fraction(&sides[0])?;
+                let y = self.fraction(&sides[1])?;
                 match operation {
                     Operation::Add => self.ring.plus(x, y),
                     Operation::Multiply => self.ring.times(x, y),
@@ -100,85 +114,79 @@ impl<'a> Equation<'a> {
         }
     }
 
+    /// The unknown for a start, which is added with its plan if they are new.
+    fn unknown(&mut self, plan: &Arc<Plan>, start: usize) -> Symbol {
+        let known = self.plans.iter().position(|known| Arc::ptr_eq(known, plan));
+        let number = known.unwrap_or(self.plans.len());
+        if known.is_none() {
+            self.plans.push(plan.clone());
+        }
+        let next = self.unknowns.len();
+        Symbol::Unknown(*self.unknowns.entry(Start { plan: number, start }).or_insert(next))
+    }
+
     fn degree(&self) -> usize {
-        self.sides
-            .iter()
-            .flat_map(|(side, _)| side.0.keys())
-            .map(|monomial| monomial.symbols.len())
-            .max()
-            .unwrap_or(0)
+        let monomials = self.polynomials.iter().flat_map(|polynomial| polynomial.0.keys());
+        monomials.map(|monomial| monomial.symbols.len()).max().unwrap_or(0)
     }
 
-    /// For each plan, the coefficient of its first start in the first polynomial, or 1 if there is none.
-    pub fn leading_coefficients(&self) -> Vec<Rational> {
-        let leading = |plan: usize| {
-            let first = self
-                .unknowns
-                .iter()
-                .filter(|((own, _), _)| *own == plan)
-                .map(|(_, unknown)| *unknown)
-                .min()?;
-            Some(self.sides[0].0.coefficient(vec![Symbol::Unknown(first)]))
-                .filter(|coefficient| *coefficient != 0)
-        };
-        (0..self.plans.len()).map(|plan| leading(plan).unwrap_or(1.into())).collect()
-    }
-
-    /// The outputs are the polynomials if these are linear, so that their terms can cancel, and else the unknowns.
+    /// All plans as one network. Its outputs are the polynomials if these are linear, so that their
+    /// terms can cancel, and else the unknowns.
     pub fn network(&self, scales: &[Rational]) -> Checked<Network> {
         Rule::Identity
             .require(scales.iter().all(|scale| *scale != 0), || "a plan is scaled by 0")?;
         let mut network = Network::default();
-        let starts = self
-            .plans
-            .iter()
-            .zip(scales)
-            .map(|(plan, scale)| network.add(plan, scale, self.ring.budget));
-        let (starts, mut outputs) =
-            (starts.collect::<Checked<Vec<_>>>()?, vec![Row::new(); self.unknowns.len()]);
-        self.unknowns.iter().for_each(|((plan, start), unknown)| {
-            outputs[*unknown].clone_from(&starts[*plan][*start])
-        });
-        if self.degree() <= 1 {
-            let combined = |(side, _): &(Element, Element)| {
-                let mut row = vec![(ONE, side.coefficient(Vec::new()))];
-                for (unknown, own) in outputs.iter().enumerate() {
-                    let coefficient = side.coefficient(vec![Symbol::Unknown(unknown)]);
-                    row.extend(own.iter().map(|(node, weight)| (*node, weight * &coefficient)));
-                }
-                row
-            };
-            outputs = self.sides.iter().map(combined).collect();
+        let mut starts = Vec::new();
+        for (plan, scale) in self.plans.iter().zip(scales) {
+            starts.push(network.add(plan, scale, self.ring.budget)?);
         }
-        outputs
-            .into_iter()
-            .enumerate()
-            .for_each(|(number, row)| network.push(Kind::Output(number), Row::new(), row));
+        let mut unknowns = vec![Row::new(); self.unknowns.len()];
+        for (Start { plan, start }, unknown) in &self.unknowns {
+            unknowns[*unknown] = starts[*plan][*start].clone();
+        }
+        let outputs = if self.degree() <= 1 {
+            self.polynomials.iter().map(|polynomial| linear_row(polynomial, &unknowns)).collect()
+        } else {
+            unknowns
+        };
+        for (number, row) in outputs.into_iter().enumerate() {
+            network.push(Kind::Output(number), Row::new(), row);
+        }
         Ok(network.trimmed())
     }
 
-    /// The sum of the sides, times a power of the outputs' denominator.
-    fn difference(&self, outputs: &[Element], denominator: &Element) -> Checked<Element> {
-        let (mut difference, degree) = (Element::default(), self.degree());
-        for (number, (side, factor)) in self.sides.iter().enumerate() {
-            if degree <= 1 {
-                self.ring.add_product(&mut difference, &outputs[number], factor)?;
-                continue;
-            }
-            for (monomial, coefficient) in &side.0 {
-                let mut product = factor.scaled(coefficient);
-                for position in 0..degree {
-                    let unknown = monomial.symbols.get(position);
-                    let value = if let Some(Symbol::Unknown(unknown)) = unknown {
-                        &outputs[*unknown]
-                    } else {
-                        denominator
-                    };
-                    product = self.ring.product(&product, value)?;
-                }
-                difference.add_multiple(&1.into(), &product);
-            }
+    /// The values of the polynomials, all times the same power of the outputs' denominator.
+    fn substituted(&self, outputs: Outputs) -> Checked<Vec<Element>> {
+        let degree = self.degree();
+        if degree <= 1 {
+            return Ok(outputs.numerators);
         }
-        Ok(difference)
+        let mut values = Vec::new();
+        for polynomial in &self.polynomials {
+            let mut value = Element::default();
+            for (monomial, coefficient) in &polynomial.0 {
+                let mut product = Element::constant(coefficient.clone());
+                for position in 0..degree {
+                    let factor = match monomial.symbols.get(position) {
+                        Some(Symbol::Unknown(unknown)) => &outputs.numerators[*unknown],
+                        _ => &outputs.denominator,
+                    };
+                    product = self.ring.product(&product, factor)?;
+                }
+                value.add(&product);
+            }
+            values.push(value);
+        }
+        Ok(values)
     }
+}
+
+/// The row that has the value of a linear polynomial, given one for each unknown.
+fn linear_row(polynomial: &Element, unknowns: &[Row]) -> Row {
+    let mut row = vec![(ONE, polynomial.coefficient(Vec::new()))];
+    for (unknown, own) in unknowns.iter().enumerate() {
+        let coefficient = polynomial.coefficient(vec![Symbol::Unknown(unknown)]);
+        row.extend(own.iter().map(|(node, weight)| (*node, weight * &coefficient)));
+    }
+    row
 }

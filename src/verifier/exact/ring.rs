@@ -1,6 +1,6 @@
-//! Polynomials in exponentials, root sums, square roots and unknowns, and the test whether one is 0.
+//! Polynomials in exponentials, root sums, square roots and unknowns.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
 use malachite::base::num::logic::traits::SignificantBits;
 use malachite::{Natural, Rational};
@@ -16,8 +16,8 @@ pub enum Symbol {
     /// An open time, by which all exponents and roots are then multiplied.
     Time,
     SquareRoot(Natural),
-    /// The sum of `g^power exp(g) / V'(g)` over the roots `g` of a polynomial `V` of the ring; of the residues, if
-    /// roots repeat. The power is below the degree.
+    /// The sum of `g^power exp(g) / V'(g)` over the roots `g` of a polynomial `V` of the ring;
+    /// of the residues, if roots repeat. The power is below the degree.
     RootSum {
         polynomial: usize,
         power: usize,
@@ -49,6 +49,24 @@ pub struct Ring<'a> {
     pub budget: &'a Budget,
 }
 
+impl Monomial {
+    /// The product, as a monomial and the whole factor that pairs of square roots give.
+    fn times(&self, other: &Monomial) -> (Monomial, Natural) {
+        let mut symbols = self.symbols.clone();
+        let mut squares = Natural::from(1u8);
+        for symbol in &other.symbols {
+            match (symbol, symbols.binary_search(symbol)) {
+                (Symbol::SquareRoot(square), Ok(at)) => {
+                    symbols.remove(at);
+                    squares *= square;
+                }
+                (_, Ok(at) | Err(at)) => symbols.insert(at, symbol.clone()),
+            }
+        }
+        (Monomial { symbols, exponent: &self.exponent + &other.exponent }, squares)
+    }
+}
+
 impl Element {
     pub fn term(symbols: Vec<Symbol>, exponent: Rational, coefficient: Rational) -> Element {
         let mut element = Element::default();
@@ -73,22 +91,35 @@ impl Element {
         self.0.get(&Monomial { symbols, exponent: 0.into() }).cloned().unwrap_or_default()
     }
 
-    pub fn as_constant(&self) -> Option<Rational> {
-        self.0
-            .keys()
-            .all(|monomial| *monomial == Monomial::default())
-            .then(|| self.coefficient(Vec::new()))
+    /// Whether it has no terms. A sum of terms can have the value 0 too.
+    pub fn is_zero(&self) -> bool {
+        self.0.is_empty()
     }
 
-    pub fn add_term(&mut self, monomial: Monomial, coefficient: Rational) {
-        let sum = self.0.remove(&monomial).map_or(coefficient.clone(), |old| old + coefficient);
-        self.0.extend((sum != 0).then_some((monomial, sum)));
+    pub fn as_constant(&self) -> Option<Rational> {
+        let is_constant = self.0.keys().all(|monomial| *monomial == Monomial::default());
+        is_constant.then(|| self.coefficient(Vec::new()))
+    }
+
+    pub fn add_term(&mut self, monomial: Monomial, mut coefficient: Rational) {
+        if let Some(old) = self.0.remove(&monomial) {
+            coefficient += old;
+        }
+        if coefficient != 0 {
+            self.0.insert(monomial, coefficient);
+        }
+    }
+
+    pub fn add(&mut self, other: &Element) {
+        for (monomial, coefficient) in &other.0 {
+            self.add_term(monomial.clone(), coefficient.clone());
+        }
     }
 
     pub fn add_multiple(&mut self, factor: &Rational, other: &Element) {
-        other.0.iter().for_each(|(monomial, coefficient)| {
-            self.add_term(monomial.clone(), factor * coefficient)
-        });
+        for (monomial, coefficient) in &other.0 {
+            self.add_term(monomial.clone(), factor * coefficient);
+        }
     }
 
     pub fn scaled(&self, factor: &Rational) -> Element {
@@ -97,6 +128,7 @@ impl Element {
         multiple
     }
 
+    /// About the memory that it takes.
     fn bytes(&self) -> usize {
         let bytes = |(monomial, a): (&Monomial, &Rational)| {
             128 + 32 * monomial.symbols.len()
@@ -122,7 +154,7 @@ impl<'a> Ring<'a> {
         self.admit_bytes(elements.into_iter().map(Element::bytes).sum())
     }
 
-    fn admit_bytes(&self, bytes: usize) -> Checked<()> {
+    pub fn admit_bytes(&self, bytes: usize) -> Checked<()> {
         limits::EXACT_MEMORY
             .admit(bytes as u64)
             .map_err(|refusal| Stop::unable(format!("an exact value is {refusal}")))?;
@@ -130,27 +162,44 @@ impl<'a> Ring<'a> {
         Ok(self.budget.check()?)
     }
 
-    /// The sum of `weight(g) exp(g) / V'(g)` over the roots of `V`. Both have as many coefficients as `V` has roots.
+    /// The polynomial that a [`Symbol::RootSum`] refers to, without its leading 1.
+    pub fn polynomial(&self, number: usize) -> &[Rational] {
+        &self.polynomials[number]
+    }
+
+    /// The sum of `weight(g) exp(g) / V'(g)` over the roots of `V`. Both have as many coefficients
+    /// as `V` has roots.
     ///
-    /// Up to the degree 2 the roots are moved to the mean 0, so that exponentials, sines and cosines have one spelling.
+    /// Up to the degree 2 the roots are moved to the mean 0, so that exponentials, sines and
+    /// cosines have one spelling.
     pub fn root_sum(&mut self, polynomial: &[Rational], weight: &[Rational]) -> Element {
-        let (polynomial, weight, mean) = match (polynomial, weight) {
-            ([c], [w]) => return Element::term(Vec::new(), -c, w.clone()),
+        match (polynomial, weight) {
+            ([c], [w]) => Element::term(Vec::new(), -c, w.clone()),
             ([c, b], [w0, w1]) => {
                 let mean = -(b >> 1u8);
-                (vec![c - &mean * &mean, 0.into()], vec![w0 + w1 * &mean, w1.clone()], mean)
+                let centred = [c - &mean * &mean, 0.into()];
+                self.shifted_root_sum(&centred, &[w0 + w1 * &mean, w1.clone()], &mean)
             }
-            _ => (polynomial.to_vec(), weight.to_vec(), 0.into()),
-        };
-        let number =
-            self.polynomials.iter().position(|known| *known == polynomial).unwrap_or_else(|| {
-                self.polynomials.push(polynomial);
-                self.polynomials.len() - 1
-            });
+            _ => self.shifted_root_sum(polynomial, weight, &0.into()),
+        }
+    }
+
+    /// The root sum as it is given, times `exp(shift)`.
+    fn shifted_root_sum(
+        &mut self,
+        polynomial: &[Rational],
+        weight: &[Rational],
+        shift: &Rational,
+    ) -> Element {
+        let known = self.polynomials.iter().position(|known| known == polynomial);
+        let number = known.unwrap_or(self.polynomials.len());
+        if known.is_none() {
+            self.polynomials.push(polynomial.to_vec());
+        }
         let mut sum = Element::default();
-        for (power, coefficient) in weight.into_iter().enumerate() {
+        for (power, coefficient) in weight.iter().enumerate() {
             let symbols = vec![Symbol::RootSum { polynomial: number, power }];
-            sum.add_term(Monomial { symbols, exponent: mean.clone() }, coefficient);
+            sum.add_term(Monomial { symbols, exponent: shift.clone() }, coefficient.clone());
         }
         sum
     }
@@ -162,20 +211,12 @@ impl<'a> Ring<'a> {
         for (left, a) in &x.0 {
             self.budget.check()?;
             for (right, b) in &y.0 {
-                let (mut symbols, mut coefficient) = (left.symbols.clone(), a * b);
-                for symbol in &right.symbols {
-                    match (symbol, symbols.binary_search(symbol)) {
-                        (Symbol::SquareRoot(square), Ok(at)) => {
-                            symbols.remove(at);
-                            coefficient *= Rational::from(square);
-                        }
-                        (_, Ok(at) | Err(at)) => symbols.insert(at, symbol.clone()),
-                    }
+                let (monomial, squares) = left.times(right);
+                let mut coefficient = a * b;
+                if squares != 1 {
+                    coefficient *= Rational::from(squares);
                 }
-                sum.add_term(
-                    Monomial { symbols, exponent: &left.exponent + &right.exponent },
-                    coefficient,
-                );
+                sum.add_term(monomial, coefficient);
             }
         }
         Ok(())
@@ -189,7 +230,7 @@ impl<'a> Ring<'a> {
 
     pub fn plus(&self, mut x: Fraction, y: Fraction) -> Checked<Fraction> {
         if x.denominator == y.denominator {
-            x.numerator.add_multiple(&1.into(), &y.numerator);
+            x.numerator.add(&y.numerator);
             return Ok(x);
         }
         let mut numerator = self.product(&x.numerator, &y.denominator)?;
@@ -198,10 +239,8 @@ impl<'a> Ring<'a> {
     }
 
     pub fn times(&self, x: Fraction, y: Fraction) -> Checked<Fraction> {
-        let (numerator, denominator) = (
-            self.product(&x.numerator, &y.numerator)?,
-            self.product(&x.denominator, &y.denominator)?,
-        );
+        let numerator = self.product(&x.numerator, &y.numerator)?;
+        let denominator = self.product(&x.denominator, &y.denominator)?;
         Ok(match denominator.as_constant().filter(|constant| *constant != 0) {
             Some(constant) => numerator.scaled(&(Rational::from(1) / constant)).into(),
             None => Fraction { numerator, denominator },
@@ -211,79 +250,5 @@ impl<'a> Ring<'a> {
     /// `y` must not be 0.
     pub fn over(&self, x: Fraction, y: Fraction) -> Checked<Fraction> {
         self.times(x, Fraction { numerator: y.denominator, denominator: y.numerator })
-    }
-
-    /// Whether the function `E(z)`, which has `exp(gz)` for each `exp(g)`, is 0. If so, it is 0 where `z` is the time.
-    ///
-    /// The derivative keeps the exponent of a monomial and the polynomials of its root sums. So `E` lies in a space that
-    /// is closed under it, and by Cayley-Hamilton is 0 if as many derivatives vanish at 0 as the space has dimensions.
-    pub fn vanishes(&self, element: &Element) -> Checked<bool> {
-        let degree = |symbol: &Symbol| match symbol {
-            Symbol::RootSum { polynomial, .. } => self.polynomials[*polynomial].len(),
-            _ => 1,
-        };
-        let shape = |Monomial { symbols, exponent }: &Monomial| {
-            let lowest = |symbol: &Symbol| match *symbol {
-                Symbol::RootSum { polynomial, .. } => Symbol::RootSum { polynomial, power: 0 },
-                _ => symbol.clone(),
-            };
-            Monomial { symbols: symbols.iter().map(lowest).collect(), exponent: exponent.clone() }
-        };
-        let shapes: BTreeSet<Monomial> = element.0.keys().map(shape).collect();
-        let dimensions = shapes
-            .iter()
-            .map(|shape| shape.symbols.iter().map(degree).fold(1, usize::saturating_mul));
-        let mut derivative = element.clone();
-        for _ in 0..dimensions.fold(0, usize::saturating_add) {
-            if derivative.0.is_empty() || !self.at_zero(&derivative).0.is_empty() {
-                return Ok(derivative.0.is_empty());
-            }
-            derivative = self.derivative(&derivative)?;
-        }
-        Ok(true)
-    }
-
-    /// By Lagrange's formula, a root sum starts at 1 if it has the highest power, and else at 0.
-    fn at_zero(&self, element: &Element) -> Element {
-        let is_zero = |symbol: &Symbol| matches!(symbol, Symbol::RootSum { polynomial, power } if power + 1 < self.polynomials[*polynomial].len());
-        let mut value = Element::default();
-        for (monomial, coefficient) in
-            element.0.iter().filter(|(monomial, _)| !monomial.symbols.iter().any(is_zero))
-        {
-            let constants =
-                monomial.symbols.iter().filter(|symbol| !matches!(symbol, Symbol::RootSum { .. }));
-            value.add_term(
-                Monomial { symbols: constants.cloned().collect(), exponent: 0.into() },
-                coefficient.clone(),
-            );
-        }
-        value
-    }
-
-    /// Raises the power of each root sum in turn. At the degree, `V(g) = 0` brings it down again.
-    fn derivative(&self, element: &Element) -> Checked<Element> {
-        self.admit([element])?;
-        let mut derivative = Element::default();
-        for (monomial, coefficient) in &element.0 {
-            self.budget.check()?;
-            derivative.add_term(monomial.clone(), coefficient * &monomial.exponent);
-            for (at, symbol) in monomial.symbols.iter().enumerate() {
-                let Symbol::RootSum { polynomial, power } = *symbol else { continue };
-                let mut add = |power: usize, coefficient: Rational| {
-                    let mut raised = monomial.clone();
-                    raised.symbols[at] = Symbol::RootSum { polynomial, power };
-                    raised.symbols.sort();
-                    derivative.add_term(raised, coefficient);
-                };
-                match &self.polynomials[polynomial] {
-                    lower if power + 1 < lower.len() => add(power + 1, coefficient.clone()),
-                    lower => lower
-                        .iter()
-                        .enumerate()
-                        .for_each(|(power, a)| add(power, -(coefficient * a))),
-                }
-            }
-        }
-        Ok(derivative)
     }
 }
