@@ -20,6 +20,7 @@ mod layers;
 mod mutation;
 mod mutations;
 mod paths;
+mod prism_peer;
 mod program;
 mod random;
 mod rewards;
