@@ -5,6 +5,7 @@
 #![forbid(unsafe_code, clippy::float_arithmetic)]
 
 pub mod chain;
+pub mod cut;
 pub mod formats;
 pub mod initial_distribution;
 pub mod inputs;

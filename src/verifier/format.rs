@@ -56,6 +56,10 @@ pub struct Evidence {
     /// The significant bits of arithmetic on enclosures.
     pub precision: u64,
     pub plans: Vec<Option<Box<PlanEvidence>>>,
+    /// From a position in `plans` to the time at which the plan whose turn it is there is cut. The
+    /// entries of its lower and its upper plan then stand in place of its own.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub cuts: BTreeMap<usize, String>,
     pub identities: Vec<Option<Box<Identity>>>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub durations: Vec<Option<Resolution>>,

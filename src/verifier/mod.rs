@@ -19,6 +19,7 @@ pub mod rule;
 pub mod term;
 mod value;
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use malachite::Rational;
@@ -77,6 +78,10 @@ pub trait Oracle {
 /// the evidence.
 struct Reader<'a> {
     plans: std::slice::Iter<'a, Option<Box<PlanEvidence>>>,
+    /// How many of those have been read.
+    position: usize,
+    /// The cuts that have not been used.
+    cuts: BTreeMap<usize, String>,
     identities: std::slice::Iter<'a, Option<Box<Identity>>>,
     durations: std::slice::Iter<'a, Option<Resolution>>,
     budget: &'a Budget,
@@ -86,6 +91,8 @@ impl<'a> Reader<'a> {
     fn new(evidence: &'a Evidence, budget: &'a Budget) -> Reader<'a> {
         Reader {
             plans: evidence.plans.iter(),
+            position: 0,
+            cuts: evidence.cuts.clone(),
             identities: evidence.identities.iter(),
             durations: evidence.durations.iter(),
             budget,
@@ -93,14 +100,23 @@ impl<'a> Reader<'a> {
     }
 
     fn is_used_up(&self) -> bool {
-        self.plans.len() + self.identities.len() + self.durations.len() == 0
+        self.plans.len() + self.cuts.len() + self.identities.len() + self.durations.len() == 0
+    }
+
+    /// Encloses a plan as it is, by the next entry.
+    fn whole(&mut self, plan: &Plan) -> Checked<Option<Bounds>> {
+        self.position += 1;
+        let Some(Some(evidence)) = self.plans.next() else { return Ok(None) };
+        Ok(Some(enclose::enclose(plan, evidence, self.budget)?))
     }
 }
 
 impl Oracle for Reader<'_> {
     fn encloses(&mut self, plan: &Arc<Plan>) -> Checked<Option<Bounds>> {
-        let Some(Some(evidence)) = self.plans.next() else { return Ok(None) };
-        Ok(Some(enclose::enclose(plan, evidence, self.budget)?))
+        match self.cuts.remove(&self.position) {
+            Some(time) => enclose::cut::enclose(plan, &time, |side| self.whole(side)),
+            None => self.whole(plan),
+        }
     }
 
     fn proves(&mut self, term: &Term, claimed: Option<Goal>) -> Checked<bool> {

@@ -16,6 +16,7 @@ pub enum Rule {
     Squaring,
     Strides,
     Truncation,
+    Cut,
     Bias,
     Lyapunov,
     Restarts,

@@ -11,6 +11,7 @@ mod dialects;
 mod documents;
 mod durations;
 mod durations_random;
+mod early;
 mod exact;
 mod formats;
 mod inputs;

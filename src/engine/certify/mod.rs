@@ -19,11 +19,14 @@ use malachite::Rational;
 use rug::Integer;
 
 use crate::basics::budget::Stop;
+use crate::basics::number::Real;
 use crate::engine::exact::Solver;
-use crate::engine::ladder::{Open, Setting, Work};
+use crate::engine::ladder::{Open, Setting, Shortened, Work};
+use crate::front::cut::Cut;
 use crate::front::logic;
 use crate::front::logic::formula::{Accumulation, Formula, Kind, Measure, Query};
 use crate::front::plan::Plan;
+use crate::verifier::enclose::cut;
 use crate::verifier::exact::Goal;
 use crate::verifier::format::{Claim, Evidence, Resolution};
 use crate::verifier::rule::{Checked, Rejection, Rule};
@@ -39,6 +42,8 @@ const LEVELS: u32 = 10;
 const SUSPICIOUS_LEVEL: u32 = 3;
 /// From this level on, every rule is run.
 const CAREFUL_LEVEL: u32 = 2;
+/// From this level on, a plan that the ladder cut short is enclosed whole.
+const UNCUT_LEVEL: u32 = 3;
 /// The time allowed where the user has set no limit.
 const ALLOWANCE: Duration = Duration::from_secs(600);
 
@@ -71,6 +76,7 @@ struct Prover<'a> {
     goal: u32,
     level: u32,
     subjects: Vec<Subject>,
+    cuts: Vec<Shortened>,
     solver: Solver,
     ties: Ties,
     /// That of the claim, if it is a fraction, and else 1.
@@ -88,20 +94,9 @@ struct Prover<'a> {
 
 impl Oracle for Prover<'_> {
     fn encloses(&mut self, plan: &Arc<Plan>) -> Checked<Option<Bounds>> {
-        let Prover { level, goal, .. } = *self;
-        let budget = self.setting.budget;
-        let index = self.subject_of(plan);
-        let Some(mut draft) = self.subjects[index].draft(level, goal, budget)? else {
-            self.evidence.plans.push(None);
-            return Ok(None);
-        };
-        let Outcome { bounds, is_foreseen } = draft.outcome(self.may_foresee, budget)?;
-        if is_foreseen {
-            let kind = if enclosure::is_timed(plan) { Foreseen::Replay } else { Foreseen::Guess };
-            self.foreseen = self.foreseen.max(kind);
-        }
-        self.evidence.plans.push(Some(Box::new(draft.evidence)));
-        Ok(Some(bounds))
+        let Some(time) = self.time_of_cut(plan) else { return self.whole(plan) };
+        self.evidence.cuts.insert(self.evidence.plans.len(), time.clone());
+        cut::enclose(plan, &time, |side| self.whole(side))
     }
 
     /// The evidence for an identity that holds always passes, so the rules are not run.
@@ -144,6 +139,44 @@ impl Oracle for Prover<'_> {
 }
 
 impl Prover<'_> {
+    /// Finds the evidence for a plan as it is.
+    fn whole(&mut self, plan: &Arc<Plan>) -> Checked<Option<Bounds>> {
+        let Prover { level, goal, .. } = *self;
+        let budget = self.setting.budget;
+        let index = self.subject_of(plan);
+        let Some(mut draft) = self.subjects[index].draft(level, goal, budget)? else {
+            self.evidence.plans.push(None);
+            return Ok(None);
+        };
+        let Outcome { bounds, is_foreseen } = draft.outcome(self.may_foresee, budget)?;
+        if is_foreseen {
+            let kind = if enclosure::is_timed(plan) { Foreseen::Replay } else { Foreseen::Guess };
+            self.foreseen = self.foreseen.max(kind);
+        }
+        self.evidence.plans.push(Some(Box::new(draft.evidence)));
+        Ok(Some(bounds))
+    }
+
+    /// The time at which the ladder cut the plan short, as a fraction.
+    ///
+    /// If the ladder worked on a chain that several properties shared, its plan lists other rates.
+    /// So one of the same shape will do; a cut at the wrong time only costs a further level.
+    fn time_of_cut(&self, plan: &Plan) -> Option<String> {
+        if self.level >= UNCUT_LEVEL || self.subjects.iter().any(|own| *own.plan == *plan) {
+            return None;
+        }
+        let durations = |plan: &Plan| -> Vec<Option<Real>> {
+            plan.phases.iter().map(|phase| phase.duration.clone()).collect()
+        };
+        let is_alike = |own: &Plan| own.size() == plan.size() && durations(own) == durations(plan);
+        let cut = match self.cuts.iter().find(|cut| *cut.plan == *plan) {
+            Some(cut) => cut,
+            None if Cut::applies_to(plan) => self.cuts.iter().find(|cut| is_alike(&cut.plan))?,
+            None => return None,
+        };
+        Some(cut.time.rational()?.to_string())
+    }
+
     /// The place of the plan among the subjects, to which it is added if it is new.
     fn subject_of(&mut self, plan: &Arc<Plan>) -> usize {
         if let Some(index) = self.subjects.iter().position(|subject| subject.plan == *plan) {
@@ -233,6 +266,7 @@ pub fn evidence(query: &Query, claim: &Claim, setting: Setting, work: Work) -> C
         goal: goal(claim).max(setting.goal() + 10),
         level: 0,
         subjects: work.plans.into_iter().map(Subject::known).collect(),
+        cuts: work.cuts,
         solver: Solver::default(),
         ties,
         denominator: fraction.map_or(1.into(), |fraction| fraction.into_numer_denom().1),

@@ -25,7 +25,12 @@ pub fn decide(query: &Query, setting: Setting, head: Option<Head>) -> Result<Dec
     if let Some(head) = head {
         head.install(&mut evaluator);
     }
+    // After Ctrl-C, the questions that had not been started must end at once.
+    let had_time = setting.budget.check().is_ok();
     let stop = unless_stopped(question.climb(&mut evaluator))?.err();
+    if stop.is_some() && had_time && evaluator.round > 0 {
+        question.salvage(&mut evaluator)?;
+    }
     let mut reason = stop.as_ref().map(|stop| evaluator.why_stopped(&question, stop));
 
     let mut exact = None;

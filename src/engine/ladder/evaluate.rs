@@ -32,6 +32,10 @@ pub struct Evaluator<'a> {
     pub round: u32,
     /// Whether this round has tried anything new.
     pub progressed: bool,
+    /// The cuts since the round last began.
+    pub cuts: usize,
+    /// Whether the climb has been stopped, and only what has had no turn gets one.
+    pub is_salvaging: bool,
     pub log: Log,
 }
 
@@ -80,12 +84,19 @@ impl<'a> Evaluator<'a> {
             ties: Ties::new(),
             round: 0,
             progressed: false,
+            cuts: 0,
+            is_salvaging: false,
             log: Log::default(),
         }
     }
 
+    /// A cut comes before an operator's first rung, so a round that made one is taken again. The
+    /// operators that did climb in it wait.
     pub fn begin_round(&mut self) {
-        self.round += 1;
+        if self.cuts == 0 {
+            self.round += 1;
+        }
+        self.cuts = 0;
         self.progressed = false;
     }
 

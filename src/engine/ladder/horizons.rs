@@ -1,15 +1,22 @@
 //! Serves properties that differ only in their first time bound from one plan and one pass.
 //!
 //! Such properties, as from a sweep of `T` in `F<=T`, are a *family*. The iterates for the longest
-//! bound serve the shorter ones too.
+//! bound serve the shorter ones too. A bound that is far shorter than a costly one is kept out of
+//! its family, so that it need not wait.
+
+use std::collections::BTreeMap;
 
 use super::Setting;
+use super::cost::{Cost, approximate};
 use super::evaluate::{Evaluator, MIXED};
 use super::measurement::Measurement;
-use super::part::{Enclosure, Part, attempt};
+use super::part::{Demand, Part, attempt};
+use super::question::Question;
+use crate::basics::budget::Stop;
 use crate::basics::error::Result;
 use crate::basics::number::Real;
 use crate::engine::enclose::Rung;
+use crate::front::chain::Chain;
 use crate::front::logic::formula::{Accumulation, Formula, Kind, Measure, Query};
 use crate::front::logic::monitor::Clock;
 use crate::front::logic::path::{Atom, Path};
@@ -19,19 +26,31 @@ use crate::front::plan::Plan;
 /// grouping linear.
 const FAMILIES_TRIED: usize = 64;
 
-/// The first enclosure of the outermost operator of a query.
+/// A costly pass serves no bound that is more than so many times shorter than its longest.
+const SPREAD: f64 = 32.0;
+
+/// The plans of the outermost operator of a query, with what a shared pass proved of them.
 pub struct Head {
     identity: usize,
     measurement: Measurement,
-    note: String,
+    notes: Vec<String>,
 }
 
 impl Head {
     pub(super) fn install(self, evaluator: &mut Evaluator) {
         evaluator.round = self.measurement.round;
         evaluator.measurements.insert(self.identity, self.measurement);
-        evaluator.log.extend([self.note]);
+        evaluator.log.extend(self.notes);
     }
+}
+
+/// What was done for a family.
+#[derive(Default)]
+pub struct Shared {
+    /// For each member in order, or for the first alone if that needed no pass.
+    pub heads: Vec<Head>,
+    /// Whether the pass went on beyond the first member's bound, which is not to pay for that.
+    pub went_beyond_first: bool,
 }
 
 /// The outermost operator of a query, if it is timed.
@@ -112,61 +131,133 @@ fn later_instants(clock: &Clock) -> Option<Vec<Real>> {
     clock.instants.iter().skip(2).map(|instant| instant.sub(&clock.instants[1]).ok()).collect()
 }
 
-/// Queries that are alike, by their indices.
+/// Queries that are alike.
 struct Family<'a> {
     model: Timed<'a>,
-    members: Vec<usize>,
+    members: Vec<Member>,
+}
+
+struct Member {
+    query: usize,
+    horizon: f64,
 }
 
 /// Groups the queries into families of two or more; each is a sorted list of indices.
-pub fn families(queries: &[Option<&Query>]) -> Vec<Vec<usize>> {
+pub fn families(queries: &[Option<&Query>], chain: &Chain) -> Vec<Vec<usize>> {
     let mut families: Vec<Family> = Vec::new();
     for (index, query) in queries.iter().enumerate() {
         let Some(timed) = query.and_then(Timed::of) else { continue };
+        let member = Member { query: index, horizon: approximate(&timed.horizon) };
         let mut latest = families.iter_mut().rev().take(FAMILIES_TRIED);
         match latest.find(|family| family.model.is_like(&timed)) {
-            Some(family) => family.members.push(index),
-            None => families.push(Family { model: timed, members: vec![index] }),
+            Some(family) => family.members.push(member),
+            None => families.push(Family { model: timed, members: vec![member] }),
         }
     }
-    families.into_iter().map(|family| family.members).filter(|members| members.len() > 1).collect()
+    families.retain(|family| family.members.len() > 1);
+    if families.is_empty() {
+        return Vec::new();
+    }
+    let cost = Cost::of([&*chain.graph], &chain.rates);
+    let tiers = families.iter().flat_map(|family| tiers(&family.members, &cost));
+    tiers.filter(|members| members.len() > 1).collect()
 }
 
-/// The first enclosure for each query of a family, in order.
-pub fn share_horizons(family: &[&Query], setting: Setting) -> Result<Vec<Head>> {
-    let members: Vec<Timed> = family.iter().filter_map(|query| Timed::of(query)).collect();
-    let Some(first) = members.first() else { return Ok(Vec::new()) };
-    let mut evaluator = Evaluator::new(setting);
-    let points =
-        if setting.distribution.is_empty() { &setting.chain.initial[..] } else { &[MIXED] };
-    evaluator.prepare(first.formula, first.measure, points)?;
-    let Some(mut shared) = evaluator.measurements.remove(&first.formula.identity()) else {
-        return Ok(Vec::new());
-    };
+/// Parts the members by powers of [`SPREAD`], from the longest bound down until the rest is cheap.
+fn tiers(members: &[Member], cost: &Cost) -> Vec<Vec<usize>> {
+    let longest = members.iter().map(|member| member.horizon).fold(0.0, f64::max).min(f64::MAX);
+    let mut tiers: BTreeMap<u32, Vec<usize>> = BTreeMap::new();
+    for member in members {
+        let mut tier = 0;
+        let mut top = longest;
+        while cost.is_high(top) && member.horizon < top / SPREAD {
+            tier += 1;
+            top /= SPREAD;
+        }
+        tiers.entry(tier).or_default().push(member.query);
+    }
+    tiers.into_values().collect()
+}
 
-    let mut measurements: Vec<Measurement> =
-        members.iter().map(|member| shared.with_horizon(&member.horizon)).collect();
-    let horizons: Vec<Real> = members.iter().map(|member| member.horizon.clone()).collect();
-    let wanted: Vec<usize> = (0..shared.starts.len()).collect();
-    let rung = Rung::for_goal(setting.goal());
-    for (index, part) in shared.recipe.parts().into_iter().enumerate() {
-        if part.plan.phases.is_empty() {
-            continue;
-        }
-        let pass = attempt(&part.plan, &wanted, rung, setting.budget).enclose_for(&horizons)?;
-        for (measurement, bounds) in measurements.iter_mut().zip(pass) {
-            measurement.recipe.parts()[index].enclosures.push(Enclosure { rung, bounds });
-            measurement.rung = Some(rung);
-            measurement.round = 1;
-        }
+/// Makes the first enclosure for the queries of a family, unless cuts settle the first of them.
+pub fn share_horizons(family: &[&Query], setting: Setting) -> Result<Shared> {
+    let members: Vec<Timed> = family.iter().filter_map(|query| Timed::of(query)).collect();
+    let Some(first) = members.first() else { return Ok(Shared::default()) };
+    let mut evaluator = Evaluator::new(setting);
+    let is_settled = evaluator.settle_by_cuts(family[0], first)?;
+    let identity = first.formula.identity();
+    let Some(measurement) = evaluator.measurements.remove(&identity) else {
+        return Ok(Shared::default());
+    };
+    let mut heads = vec![Head { identity, measurement, notes: evaluator.log.into_lines() }];
+    if is_settled {
+        return Ok(Shared { heads, went_beyond_first: false });
     }
 
-    let head = |(member, measurement): (&Timed, Measurement)| Head {
-        identity: member.formula.identity(),
-        measurement,
-        note: format!("{}: one pass for {} time bounds", rung.arithmetic, members.len()),
-    };
-    Ok(members.iter().zip(measurements).map(head).collect())
+    for member in &members[1..] {
+        let measurement = heads[0].measurement.with_horizon(&member.horizon);
+        heads.push(Head { identity: member.formula.identity(), measurement, notes: Vec::new() });
+    }
+    let horizons: Vec<Real> = members.iter().map(|member| member.horizon.clone()).collect();
+    let rung = Rung::for_goal(setting.goal());
+    // If the pass fails or is stopped, each member keeps what it gave and starts on its own.
+    if shared_pass(&mut heads, &horizons, rung, setting) == Ok(true) {
+        for Head { measurement, notes, .. } in &mut heads {
+            measurement.rung = Some(rung);
+            measurement.round = 1;
+            notes.push(format!("{}: one pass for {} time bounds", rung.arithmetic, members.len()));
+        }
+    }
+    let own = approximate(&first.horizon);
+    let went_beyond_first = horizons.iter().any(|horizon| approximate(horizon) > own);
+    Ok(Shared { heads, went_beyond_first })
+}
+
+/// Encloses each plan of the first head for all `horizons`. Tells whether any needed it.
+fn shared_pass(
+    heads: &mut [Head],
+    horizons: &[Real],
+    rung: Rung,
+    setting: Setting,
+) -> std::result::Result<bool, Stop> {
+    let first = &mut heads[0].measurement;
+    let wanted: Vec<usize> = (0..first.starts.len()).collect();
+    let plans: Vec<_> = first.parts().map(|part| part.plan.clone()).collect();
+    for (index, plan) in plans.iter().enumerate().filter(|(_, plan)| !plan.phases.is_empty()) {
+        let pass = attempt(plan, &wanted, rung, setting.budget).enclose_for(horizons)?;
+        for (head, bounds) in heads.iter_mut().zip(pass) {
+            head.measurement.recipe.parts()[index].keep(rung, bounds, setting.budget);
+        }
+        setting.budget.check()?;
+    }
+    Ok(plans.iter().any(|plan| !plan.phases.is_empty()))
+}
+
+impl Evaluator<'_> {
+    /// Builds the plans of `timed`, the operator of `query`, and makes their cuts. Tells whether
+    /// those answer the query.
+    fn settle_by_cuts(&mut self, query: &Query, timed: &Timed) -> Result<bool> {
+        let Setting { chain, distribution, budget, .. } = self.setting;
+        let points = if distribution.is_empty() { &chain.initial[..] } else { &[MIXED] };
+        self.prepare(timed.formula, timed.measure, points)?;
+        let thresholds: Vec<Real> = match query.formula.kind() {
+            Kind::Within(_, bounds) => bounds.iter().map(|(_, bound)| bound.clone()).collect(),
+            _ => Vec::new(),
+        };
+        let key = timed.formula.identity();
+        let wanted: Vec<usize> = (0..self.measurements[&key].starts.len()).collect();
+        let goal = self.setting.goal();
+        let demand = Demand { wanted: &wanted, goal, thresholds: &thresholds, budget };
+        let question = Question::new(query, &self.setting);
+        while let Some(measurement) = self.measurements.get_mut(&key)
+            && measurement.cut(demand, &mut |event| self.log.note(timed.formula, &event))?
+        {
+            if question.open(self)?.is_empty() {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
 }
 
 impl Measurement {

@@ -1,10 +1,13 @@
 //! A `P`, `S` or `R` operator on a chain: its plans, built from what is known of its arguments.
 
-use super::Attempted;
+use std::time::Duration;
+
+use super::cuts::Trend;
 use super::duration::DurationValue;
 use super::part::{Demand, Note, Part};
 use super::recipe::{Mix, Recipe, mean};
 use super::value::Value;
+use super::{Attempted, cost, rungs};
 use crate::basics::budget::Stop;
 use crate::basics::error::Result;
 use crate::basics::limits;
@@ -12,10 +15,14 @@ use crate::basics::number::Real;
 use crate::basics::source::Span;
 use crate::engine::enclose::{Arithmetic, Rung};
 use crate::engine::exact::Term;
+use crate::engine::interval::Interval;
 use crate::front::logic::formula::{Formula, Measure};
 use crate::front::logic::measure::{Exception, Plans};
 use crate::front::logic::product::Site;
 use crate::front::logic::truth::Truth;
+
+/// The time that one plan gets after the climb has been stopped.
+const LAST_CHANCE: Duration = Duration::from_millis(250);
 
 pub struct Measurement {
     /// The state of each start of the plans; sorted.
@@ -34,6 +41,13 @@ pub struct Measurement {
     pub rung: Option<Rung>,
     /// The round in which it was last refined; 0 before the first.
     pub round: u32,
+    /// The cuts so far, or `None` once no more are to be made.
+    cuts: Option<usize>,
+    /// Whether the duration engine has been set to work on it.
+    has_tried_durations: bool,
+    /// The one that this replaces, which knew less of the arguments. Its bounds still hold, and are
+    /// kept until this one has its own.
+    pub earlier: Option<Box<Measurement>>,
 }
 
 /// Gives the value of a long-run average in some states, for total rewards.
@@ -82,10 +96,21 @@ impl Measurement {
             drifting: Vec::new(),
             rung: None,
             round: 0,
+            cuts: Some(0),
+            has_tried_durations: false,
+            earlier: None,
         }
     }
 
     pub fn value(&self, mix: Mix) -> Value {
+        let own = self.own_value(mix);
+        match &self.earlier {
+            Some(earlier) => own.meet(&earlier.value(mix)),
+            None => own,
+        }
+    }
+
+    fn own_value(&self, mix: Mix) -> Value {
         let exception = |start: usize| self.exceptions.get(start).and_then(Option::as_ref);
         if mix.iter().any(|(start, _)| exception(*start).is_some()) {
             // Beside an exception, it matters only whether the other values are finite.
@@ -114,29 +139,78 @@ impl Measurement {
         self.recipe.parts().into_iter().chain(of_durations)
     }
 
-    /// Takes every plan and every duration problem one rung up. Tells whether any needed it.
+    pub fn is_cheap(&mut self) -> bool {
+        self.durations.is_none() && self.parts().all(|part| cost::is_cheap(&part.plan))
+    }
+
+    /// Makes the next cut of each costly plan, if that may spare the first rung. Tells whether it
+    /// made any.
+    pub fn cut(&mut self, demand: Demand, note: Note) -> Attempted<bool> {
+        let (Some(cuts), None) = (self.cuts.take(), self.rung) else { return Ok(false) };
+        let before = self.bounds_at(demand.wanted[0]);
+        let mut reaches = Vec::new();
+        for part in self.parts() {
+            reaches.extend(part.cut(demand, note)?);
+        }
+        let Some(reach) = reaches.into_iter().reduce(f64::max) else { return Ok(false) };
+        // The value depends on the other plans too.
+        for part in self.parts().filter(|part| part.cuts.is_empty()) {
+            part.climb(Rung::for_goal(demand.goal), demand, note)?;
+        }
+        let after = self.bounds_at(demand.wanted[0]);
+        let trend = Trend { cuts: cuts + 1, before, after, reach };
+        if trend.is_promising(demand) {
+            self.cuts = Some(trend.cuts);
+        }
+        Ok(true)
+    }
+
+    fn bounds_at(&self, start: usize) -> Interval {
+        let range = self.value(&[(start, Real::ONE)]).range(64);
+        range.map_or_else(Interval::everything, |range| range.bounds)
+    }
+
+    /// Takes every plan and every duration problem one rung up. Tells whether any went.
     pub fn climb(&mut self, demand: Demand, note: Note) -> Attempted<bool> {
-        let rung = self.rung.map_or(Rung::for_goal(demand.goal), Rung::next);
+        let rung = self.rung.map_or(Rung::for_goal(demand.goal), rungs::higher);
         limits::PRECISION
-            .admit(rung.goal.into())
+            .admit(rungs::precision(rung))
             .map_err(|refusal| Stop::unable(format!("the next step would be {refusal}")))?;
         let mut reached = Vec::new();
         for part in self.parts() {
             reached.extend(part.climb(rung, demand, note)?);
         }
         if let Some(durations) = &mut self.durations {
+            self.has_tried_durations = true;
             reached.extend(durations.climb(demand, note)?);
         }
-        let Some(highest) = reached.into_iter().max_by_key(|rung| rung.goal) else {
-            return Ok(false);
-        };
-        self.rung = Some(highest);
-        Ok(true)
+        let highest = reached.into_iter().max_by_key(|rung| (rung.goal, rung.arithmetic));
+        if highest.is_some() {
+            self.rung = highest;
+            self.earlier = None;
+        }
+        Ok(highest.is_some())
     }
 
-    /// The widest arithmetic that has given an enclosure.
+    /// Gives a moment to each plan that has had no turn. Whatever that proves is kept, and a stop
+    /// only ends the moment.
+    pub fn salvage(&mut self, demand: Demand, note: Note) {
+        for part in self.parts().filter(|part| !part.was_tried) {
+            let budget = &demand.budget.within(LAST_CHANCE);
+            part.climb(Rung::for_goal(demand.goal), Demand { budget, ..demand }, note).ok();
+        }
+        if let Some(durations) = &mut self.durations
+            && !self.has_tried_durations
+        {
+            let budget = &demand.budget.within(LAST_CHANCE);
+            durations.climb(Demand { budget, ..demand }, note).ok();
+        }
+    }
+
+    /// The widest arithmetic that has given a bound.
     pub fn widest(&mut self) -> Option<Arithmetic> {
         let own = self.rung.map(|rung| rung.arithmetic);
-        self.parts().filter_map(|part| part.widest()).chain(own).max()
+        let earlier = self.earlier.as_mut().and_then(|earlier| earlier.widest());
+        self.parts().filter_map(|part| part.widest()).chain(own).chain(earlier).max()
     }
 }

@@ -9,10 +9,13 @@
 //! - `evaluate`, `booleans` and `numbers` read what is known of a formula, as a `value` or a truth.
 //! - `refine` finds the operators that need more work. Each has a `measurement`, whose value
 //!   follows by a `recipe` from that of each `part`, or is a `duration`.
+//! - `cuts` bounds a long plan by its first moments, and `rungs` orders the attempts after that.
 //! - `ties` asks the exact engine, to which `terms` describes a value.
 //! - `horizons` serves several time bounds from one pass.
 
 mod booleans;
+mod cost;
+mod cuts;
 mod decide;
 mod duration;
 mod evaluate;
@@ -26,6 +29,7 @@ mod part;
 mod question;
 mod recipe;
 mod refine;
+mod rungs;
 mod terms;
 mod ties;
 pub mod value;
@@ -89,6 +93,8 @@ pub struct Decision {
 #[derive(Default)]
 pub struct Work {
     pub plans: Vec<Enclosed>,
+    /// The plans that were only followed up to some time. Their two cut plans are among `plans`.
+    pub cuts: Vec<Shortened>,
     pub durations: Vec<Open>,
     pub has_ties: bool,
 }
@@ -97,6 +103,12 @@ pub struct Work {
 pub struct Enclosed {
     pub plan: Arc<Plan>,
     pub last: Option<(Rung, Box<dyn Bounds>)>,
+}
+
+/// A plan, and the time at which it was cut short.
+pub struct Shortened {
+    pub plan: Arc<Plan>,
+    pub time: Real,
 }
 
 /// What is known in one state of a listing.

@@ -116,7 +116,7 @@ impl Open {
     }
 
     fn finer_grid(&mut self, demand: Demand, note: Note) -> Result<Rung, Stop> {
-        let Demand { wanted, goal, budget } = demand;
+        let Demand { wanted, goal, budget, .. } = demand;
         let steps = self.next_steps();
         let rung = Rung::for_goal(goal.min(GRID_GOAL));
         // The grid itself is off by about 1 / steps of the value, and a quarter of that is dropped.
@@ -174,7 +174,7 @@ impl Open {
         demand: Demand,
         note: Note,
     ) -> Result<Rung, Stop> {
-        let Demand { wanted, goal, budget } = demand;
+        let Demand { wanted, goal, budget, .. } = demand;
         let (mut rung, depth) = self.next_attempt(method, demand);
         if rung.goal > MOST_BITS.max(4 * goal) {
             return Err(Stop::unable("no enclosure settles this; it may be a tie"));

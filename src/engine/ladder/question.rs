@@ -1,9 +1,12 @@
 //! What a query asks for, and the rounds of the ladder until it has that.
 
+use std::time::Duration;
+
 use super::evaluate::{Evaluator, Point, Selection, those};
+use super::ties::ROUNDS_BEFORE_CLOSED_FORM;
 use super::value::Value;
-use super::{Entry, Setting};
-use crate::basics::budget::Stop;
+use super::{Entry, Setting, unless_stopped};
+use crate::basics::budget::{Budget, Stop};
 use crate::basics::error::Result;
 use crate::basics::number::Real;
 use crate::engine::exact::ExactValue;
@@ -15,8 +18,8 @@ use crate::front::model::expr::{Relation, Type};
 pub const SETTLING_ROUNDS: u32 = 12;
 /// The first round that counts as refinement, and so has a time limit by default.
 const FIRST_REFINEMENT: u32 = 2;
-/// After this round, one in which nothing new was tried ends the climb.
-const PATIENCE: u32 = 3;
+/// The time in which what was proved is carried outward, after the climb has been stopped.
+const GRACE: Duration = Duration::from_secs(1);
 
 /// The formulas whose values make up the answer.
 pub struct Question<'a> {
@@ -113,12 +116,43 @@ impl<'a> Question<'a> {
                 }
                 evaluator.refine(formula, &points)?;
             }
-            let is_idle = !evaluator.progressed && evaluator.round > PATIENCE;
-            if evaluator.is_hopeless() || (is_idle && !self.open(evaluator)?.is_empty()) {
-                return Err(Stop::unable("no enclosure settles this; it may be a tie").into());
+            if let Some(reason) = self.dead_end(evaluator)? {
+                return Err(Stop::unable(reason).into());
             }
             evaluator.budget.check()?;
         }
+    }
+
+    /// Why more rounds are pointless, if they are. A round in which no operator could climb costs
+    /// nothing, so such rounds go on until the exact engine has been asked all that it can tell.
+    fn dead_end(&self, evaluator: &mut Evaluator) -> Result<Option<&'static str>> {
+        let is_idle = !evaluator.progressed
+            && !evaluator.has_spent_turn()
+            && evaluator.round > ROUNDS_BEFORE_CLOSED_FORM;
+        if !(is_idle || evaluator.is_hopeless()) || self.open(evaluator)?.is_empty() {
+            return Ok(None);
+        }
+        Ok(Some(if is_idle && self.verdict.is_none() {
+            "more precision does not narrow the enclosure"
+        } else {
+            "no enclosure settles this; it may be a tie"
+        }))
+    }
+
+    /// After a stop, gives one short turn to the plans that have had none, such as those around a
+    /// nested formula that took all the time. Without it, nothing would be known of their values.
+    pub fn salvage(&self, evaluator: &mut Evaluator) -> Result<()> {
+        let spent = std::mem::replace(&mut evaluator.budget, Budget::default().within(GRACE));
+        evaluator.round += 1;
+        evaluator.is_salvaging = true;
+        for Need { formula, points } in unless_stopped(self.open(evaluator))?.unwrap_or_default() {
+            if unless_stopped(evaluator.refine(formula, &points))?.is_err() {
+                break;
+            }
+        }
+        evaluator.is_salvaging = false;
+        evaluator.budget = spent;
+        Ok(())
     }
 
     /// The closed form of the answer, unless more must be settled first.

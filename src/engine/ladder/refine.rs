@@ -11,6 +11,16 @@ use crate::front::model::expr::{Operator, Relation};
 impl Evaluator<'_> {
     /// Learns more about the formula at those of `points` where it is not yet known.
     pub fn refine(&mut self, formula: &Formula, points: &[Point]) -> Result<()> {
+        self.refine_against(formula, points, &[])
+    }
+
+    /// The same for a number that is compared with `thresholds`.
+    fn refine_against(
+        &mut self,
+        formula: &Formula,
+        points: &[Point],
+        thresholds: &[Real],
+    ) -> Result<()> {
         if formula.as_state().is_some() {
             return Ok(());
         }
@@ -20,13 +30,14 @@ impl Evaluator<'_> {
         }
         match formula.kind() {
             Kind::State(_) | Kind::Initial | Kind::Deadlock => Ok(()),
-            Kind::Measure(measure) => self.refine_measure(formula, measure, points),
+            Kind::Measure(measure) => self.refine_measure(formula, measure, points, thresholds),
             Kind::Within(value, bounds) => {
                 for (_, bound) in bounds {
                     self.pin(value, points, |_| Some(bound.clone()))?;
                 }
                 let points = self.open_points(formula, points)?;
-                self.refine(value, &points)
+                let thresholds: Vec<Real> = bounds.iter().map(|(_, bound)| bound.clone()).collect();
+                self.refine_against(value, &points, &thresholds)
             }
             Kind::Quantified { path, .. } => self.refine_each(&path.arguments, &self.all_states()),
             Kind::Filter { aggregate, operand, states } => {
@@ -119,25 +130,40 @@ impl Evaluator<'_> {
         Ok(())
     }
 
-    /// Takes a `P`, `S` or `R` one rung up, unless this round has done so.
+    /// Takes the next step on a `P`, `S` or `R`, unless it has climbed in this round.
     fn refine_measure(
         &mut self,
         formula: &Formula,
         measure: &Measure,
         points: &[Point],
+        thresholds: &[Real],
     ) -> Result<()> {
         let key = formula.identity();
         if self.measurements[&key].round == self.round {
             return Ok(());
         }
+        let cuts_before = self.cuts;
         self.refine_arguments(formula, measure)?;
 
         let measurement = &self.measurements[&key];
         let mixes = points.iter().flat_map(|point| self.mix(measurement, *point));
         let wanted: Vec<usize> = mixes.map(|(start, _)| start).collect();
-        let demand = Demand { wanted: &wanted, goal: self.setting.goal(), budget: &self.budget };
+        let goal = self.setting.goal();
+        let demand = Demand { wanted: &wanted, goal, thresholds, budget: &self.budget };
+        let note = &mut |event: String| self.log.note(formula, &event);
         let Some(measurement) = self.measurements.get_mut(&key) else { return Ok(()) };
-        if measurement.climb(demand, &mut |event| self.log.note(formula, &event))? {
+        if self.is_salvaging {
+            measurement.salvage(demand, note);
+            measurement.round = self.round;
+        } else if self.cuts > cuts_before {
+            // The arguments have only been cut. That may be enough, if it is cheap to find out.
+            if measurement.rung.is_none() && measurement.is_cheap() {
+                measurement.climb(demand, note)?;
+            }
+        } else if measurement.cut(demand, note)? {
+            self.cuts += 1;
+            self.progressed = true;
+        } else if measurement.climb(demand, note)? {
             measurement.round = self.round;
             self.progressed = true;
         }
@@ -165,7 +191,8 @@ impl Evaluator<'_> {
         let arguments = self.argument_truths(measure.arguments())?;
         if arguments != self.measurements[&key].arguments || !drifting.is_empty() {
             let starts = self.measurements[&key].starts.clone();
-            let measurement = self.build(formula, measure, &starts, arguments)?;
+            let mut measurement = self.build(formula, measure, &starts, arguments)?;
+            measurement.earlier = self.measurements.remove(&key).map(Box::new);
             self.measurements.insert(key, measurement);
         }
         Ok(())

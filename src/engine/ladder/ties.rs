@@ -23,7 +23,7 @@ use crate::front::model::expr::Relation;
 /// Enclosures get this many rounds before the test for a tie: doubles, and one wider arithmetic.
 const ROUNDS_BEFORE_TEST: u32 = 2;
 /// A closed form costs far more than that test, so enclosures first get to 4,096 bits.
-const ROUNDS_BEFORE_CLOSED_FORM: u32 = 8;
+pub const ROUNDS_BEFORE_CLOSED_FORM: u32 = 8;
 /// Where the exact engine cannot help, doubling the precision is given up after this many rounds.
 const ROUNDS_WITHOUT_EXACT: u32 = 10;
 /// The exact engine and the enclosures take turns. Its turn is so many times all the work so far,
@@ -204,8 +204,9 @@ impl Evaluator<'_> {
         Ok(())
     }
 
-    fn has_spent_turn(&self) -> bool {
-        self.ties.spent_turn == Some(self.round)
+    /// Whether the exact engine gets no more time in this round.
+    pub fn has_spent_turn(&self) -> bool {
+        self.is_salvaging || self.ties.spent_turn == Some(self.round)
     }
 
     /// Gives the exact engine a turn. Only the end of the whole budget is an error.

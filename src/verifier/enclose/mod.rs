@@ -2,6 +2,7 @@
 //!
 //! "Enclosures" in proofs/certificates.md proves each rule, and derives each named constant.
 
+pub mod cut;
 mod extrapolation;
 mod linear;
 pub mod poisson;

@@ -184,6 +184,19 @@ impl Value {
         }
     }
 
+    /// What is known of one value, of which both are true.
+    pub fn meet(self, other: &Value) -> Value {
+        let (Value::Range(x), Value::Range(y)) = (&self, other) else { return self };
+        let bounds = x.bounds.meet(&y.bounds);
+        let excludes_low = |range: &Range| range.strict.low && range.bounds.low == bounds.low;
+        let excludes_high = |range: &Range| range.strict.high && range.bounds.high == bounds.high;
+        let strict = Strict {
+            low: excludes_low(x) || excludes_low(y),
+            high: excludes_high(x) || excludes_high(y),
+        };
+        Value::Range(Range { bounds, strict })
+    }
+
     /// What is known of a value that is one of the two.
     pub fn either(&self, other: &Value) -> Value {
         if let (Value::Undefined, Value::Undefined) = (self, other) {

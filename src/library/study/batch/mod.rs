@@ -4,7 +4,10 @@
 //! A point is a choice of constants, and a *job* is one property at one point. Jobs are numbered in
 //! the order of the output. A *group* is the points that have the same chain.
 
+mod chains;
 mod outlet;
+#[cfg(test)]
+mod tests;
 mod workload;
 
 use std::sync::Arc;
@@ -14,13 +17,11 @@ use std::time::Instant;
 use hashbrown::HashMap;
 use outlet::Outlet;
 pub use outlet::Sink;
-use workload::Workload;
 
 use super::{Options, Study};
 use crate::basics::budget::Budget;
 use crate::basics::error::{Cause, Error, Result};
 use crate::basics::limits;
-use crate::front::chain::Chain;
 use crate::front::initial_distribution::InitialDistribution;
 use crate::front::logic::formula::{Formula, Query, all_settled};
 use crate::front::model::{Expr, Model};
@@ -151,21 +152,17 @@ impl Batch<'_> {
         }
         let started = Instant::now();
         let budget = self.options.budget();
-        let checked = self.prepare(points, &budget).and_then(|Prepared { model, jobs }| {
-            if jobs.iter().all(|job| job.query.is_err()) {
-                self.reject(&jobs);
-                return Ok(0);
+        match self.prepare(points, &budget) {
+            Ok(Prepared { model, jobs }) => {
+                self.check_jobs(&model, jobs.iter().collect(), started, &budget)
             }
-            let jobs: Vec<&Job> = jobs.iter().collect();
-            let settled = self.settled(&jobs);
-            let chain = Chain::build(model, settled.as_ref(), self.options.max_states, &budget)?;
-            Ok(Workload::new(self, &chain, &jobs).run(started))
-        });
-        checked.unwrap_or_else(|error| {
-            let count = self.properties.len();
-            self.give_up(points.iter().flat_map(|point| point * count..(point + 1) * count), error);
-            0
-        })
+            Err(error) => {
+                let count = self.properties.len();
+                let numbers = points.iter().flat_map(|point| point * count..(point + 1) * count);
+                self.give_up(numbers, error);
+                0
+            }
+        }
     }
 
     /// Lowers each property at each point of a group, which is not empty.
@@ -234,7 +231,7 @@ impl Batch<'_> {
     }
 
     /// Reports the faults of jobs that could not be lowered.
-    fn reject(&self, jobs: &[Job]) {
+    fn reject(&self, jobs: &[&Job]) {
         for job in jobs {
             if let Err(error) = &job.query {
                 self.outlet.deliver(job.number, Err(error.clone()));

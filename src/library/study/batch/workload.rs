@@ -1,8 +1,10 @@
 //! The jobs on one chain, from the chain to their answers.
 
+use std::collections::VecDeque;
 use std::time::Instant;
 
 use super::{Batch, Job, in_turn};
+use crate::basics::budget::Budget;
 use crate::basics::error::Result;
 use crate::engine::ladder::{self, Head, Setting, Work};
 use crate::front::chain::Chain;
@@ -18,15 +20,17 @@ pub struct Workload<'a, 'b> {
     chain: &'a Chain,
     transitions: usize,
     jobs: &'a [&'a Job],
+    has_one_property: bool,
 }
 
 impl<'a, 'b> Workload<'a, 'b> {
     pub fn new(batch: &'a Batch<'b>, chain: &'a Chain, jobs: &'a [&'a Job]) -> Workload<'a, 'b> {
-        Workload { batch, chain, transitions: chain.transition_count(), jobs }
+        let has_one_property = batch.by_property(jobs).len() == 1;
+        Workload { batch, chain, transitions: chain.transition_count(), jobs, has_one_property }
     }
 
     /// Delivers every answer, and returns the number of transitions. The time since `started`,
-    /// which went into the chain, counts for the first job.
+    /// which went into the chain, is reported with the first job.
     pub fn run(&self, started: Instant) -> usize {
         let units = self.units();
         let workers =
@@ -43,7 +47,7 @@ impl<'a, 'b> Workload<'a, 'b> {
         let mut units: Vec<Vec<&Job>> = self.jobs.iter().map(|job| vec![*job]).collect();
         if self.have_one_start() {
             let queries: Vec<_> = self.jobs.iter().map(|job| job.query.as_ref().ok()).collect();
-            for family in ladder::families(&queries) {
+            for family in ladder::families(&queries, self.chain) {
                 for member in &family[1..] {
                     units[*member].clear();
                     units[family[0]].push(self.jobs[*member]);
@@ -61,40 +65,36 @@ impl<'a, 'b> Workload<'a, 'b> {
     }
 
     fn check_unit(&self, unit: &[&Job], mut started: Instant) {
-        let mut heads = Vec::new().into_iter();
+        let mut heads = VecDeque::new();
         for (position, job) in unit.iter().enumerate() {
             if self.batch.outlet.has_failed() {
                 return;
             }
-            let answer = self.check_job(job, started, |setting| {
-                if position == 0 && unit.len() > 1 {
-                    // Should the shared pass fail, each member meets the reason again on its own.
-                    let family: Vec<&Query> = unit.iter().flat_map(|job| &job.query).collect();
-                    heads =
-                        ladder::share_horizons(&family, setting).unwrap_or_default().into_iter();
-                }
-                heads.next()
-            });
+            let answer = self.check_job(&unit[position..], started, &mut heads);
             self.batch.outlet.deliver(job.number, answer);
             started = Instant::now();
         }
     }
 
+    /// Answers the first job of `family`. `heads` holds the work that has been shared for these
+    /// jobs; if there is none yet, this one starts it.
     fn check_job(
         &self,
-        job: &Job,
+        family: &[&Job],
         started: Instant,
-        head: impl FnOnce(Setting) -> Option<Head>,
+        heads: &mut VecDeque<Head>,
     ) -> Result<Answer> {
+        let job = family[0];
+        let mut head = heads.pop_front();
         let options = self.batch.options;
         let query = job.query.as_ref().map_err(Clone::clone)?;
         let distribution = match &job.distribution {
             Some(distribution) => distribution.on(self.chain)?,
             None => Vec::new(),
         };
-        let mut budget = options.budget();
-        budget.deadline = options.time_limit.and_then(|limit| started.checked_add(limit));
-        let setting = Setting {
+        // A chain that was built for other properties too counts against the limit of none.
+        let budget = self.budget(if self.has_one_property { started } else { Instant::now() });
+        let mut setting = Setting {
             chain: self.chain,
             distribution: &distribution,
             digits: options.digits,
@@ -103,9 +103,28 @@ impl<'a, 'b> Workload<'a, 'b> {
             budget: &budget,
             refinement: options.refinement(),
         };
-        let mut answer = self.answer(job, query, setting, head(setting))?;
+        let renewed;
+        if head.is_none() && family.len() > 1 && budget.check().is_ok() {
+            let queries: Vec<&Query> = family.iter().flat_map(|job| &job.query).collect();
+            // Should this fail, the job meets the reason again on its own.
+            let shared = ladder::share_horizons(&queries, setting).unwrap_or_default();
+            if shared.went_beyond_first {
+                renewed = self.budget(Instant::now());
+                setting.budget = &renewed;
+            }
+            *heads = shared.heads.into();
+            head = heads.pop_front();
+        }
+        let mut answer = self.answer(job, query, setting, head)?;
         answer.seconds = started.elapsed().as_secs_f64();
         Ok(answer)
+    }
+
+    /// The budget of a job whose time limit counts from `start`.
+    fn budget(&self, start: Instant) -> Budget {
+        let mut budget = self.batch.options.budget();
+        budget.deadline = self.batch.options.time_limit.and_then(|limit| start.checked_add(limit));
+        budget
     }
 
     fn answer(
