@@ -7,19 +7,20 @@ use std::time::Duration;
 use super::forecast::{Forecast, Magnitudes};
 use super::stepping::Task;
 pub use super::vector::exponent;
-use super::vector::{Lifted, real_exponent};
+use super::vector::{Lifted, entrywise_spread, real_exponent, written_entrywise};
 use crate::basics::budget::{Budget, Stop};
 use crate::basics::limits;
 use crate::basics::number::{Real, Weights};
 use crate::engine::enclose::{Arithmetic, Attempt, Bounds, Guess, Rung, Witness};
 use crate::engine::instructions::InstructionSet;
 use crate::engine::ladder::Enclosed;
+use crate::engine::linear::{self, Solvers};
 use crate::front::plan::{Phase, Plan, Ports};
 use crate::verifier;
 use crate::verifier::enclose::replay::mean_steps;
 use crate::verifier::enclose::truncation::Truncation;
 use crate::verifier::enclose::{self, Grid};
-use crate::verifier::format::{PlanEvidence, Stepping, Vector};
+use crate::verifier::format::{Cycle, PlanEvidence, Stepping, Vector};
 use crate::verifier::rule::Checked;
 
 /// Costs are in nanoseconds, roughly. Below this one, the rules are run and not foreseen.
@@ -84,10 +85,11 @@ impl Subject {
         // claim needs.
         let wanted: Vec<usize> = open_starts(&self.plan).take(1).collect();
         let instructions = InstructionSet::best();
+        let mut solvers = Solvers::default();
         loop {
             limits::PRECISION.admit(rung.goal.into()).map_err(Stop::Unable)?;
             let attempt = Attempt { plan: &self.plan, wanted: &wanted, rung, instructions, budget };
-            match attempt.enclose() {
+            match attempt.enclose_with(&mut solvers) {
                 Err(Stop::Unable(_)) => rung = rung.next(),
                 outcome => return outcome.map(|bounds| (rung, bounds)),
             }
@@ -111,7 +113,7 @@ impl<'a> Guesses<'a> {
             ports: Lifted::new(witness.ports),
             biases: witness.biases.iter().map(|bias| Lifted::new(*bias)).collect(),
             solution: Lifted::new(witness.solution),
-            lyapunov: Lifted::new(witness.jumps),
+            lyapunov: Lifted::new(witness.lyapunov),
             rounds: Lifted::new(witness.rounds),
             rounds_solution: Lifted::new(witness.rounds_solution),
         }
@@ -136,6 +138,39 @@ impl<'a> Guesses<'a> {
     fn spread(&self) -> i64 {
         let single = [&self.ports, &self.solution, &self.rounds, &self.rounds_solution];
         single.into_iter().chain(&self.biases).map(|guess| guess.exponent.abs()).max().unwrap_or(0)
+    }
+}
+
+/// The further bits that let the verifier tell apart the small entries of shaped Lyapunov vectors,
+/// whose drifts may be `digits` places smaller still.
+fn entrywise_bits(witness: &Witness<&dyn Guess>, digits: i64) -> i64 {
+    let of_cycles =
+        witness.cycles.values().flat_map(|cycle| [cycle.earned_lyapunov, cycle.time_lyapunov]);
+    let lyapunovs = of_cycles.chain(witness.is_shaped.then_some(witness.lyapunov));
+    lyapunovs.map(|lyapunov| entrywise_spread(lyapunov) + digits).max().unwrap_or(0)
+}
+
+/// Adds the cycles, and gives each entry its own digits in the vectors of relative bounds.
+fn write_entrywise(witness: &Witness<&dyn Guess>, digits: i64, evidence: &mut PlanEvidence) {
+    let bits = evidence.bits as i64;
+    let write = |guess: &dyn Guess| written_entrywise(guess, digits, bits);
+    let write_cycle = |cycle: &linear::Cycle<&dyn Guess>| Cycle {
+        anchor: cycle.anchor,
+        earned: write(cycle.earned),
+        earned_lyapunov: write(cycle.earned_lyapunov),
+        time: write(cycle.time),
+        time_lyapunov: write(cycle.time_lyapunov),
+    };
+    if let Some((last, _)) = witness.cycles.last_key_value() {
+        evidence.cycles =
+            (0..=*last).map(|bscc| witness.cycles.get(&bscc).map(write_cycle)).collect();
+    }
+    if witness.is_shaped {
+        evidence.solution = write(witness.solution);
+        evidence.lyapunov = write(witness.lyapunov);
+    }
+    if witness.is_entrywise() && witness.ports.size() > 0 {
+        evidence.ports = write(witness.ports);
     }
 }
 
@@ -248,16 +283,17 @@ impl<'a> Draft<'a> {
         // The linear rules count rates in the same unit as values.
         let slowest =
             if is_timed(plan) { 0 } else { plan.rates.iter().map(real_exponent).fold(0, i64::min) };
-        let for_guesses = accuracy.max(digits) + guesses.spread() - slowest;
+        let for_guesses = accuracy.max(digits) + guesses.spread() + entrywise_bits(&witness, digits) - slowest;
         let bits = for_guesses.max(schedule.least_bits()) + GUARD_BITS;
 
         // The Lyapunov vector counts jumps, so a few places behind the point keep its drift; and
         // its unit does not matter.
         let lyapunov_digits = if level == 0 { magnitudes.lyapunov + GUARD_DIGITS } else { digits };
-        let evidence = PlanEvidence {
+        let mut evidence = PlanEvidence {
             bits: bits as u64,
             ports: guesses.ports.written(digits, bits),
             biases: guesses.biases.iter().map(|bias| bias.written(digits, bits)).collect(),
+            cycles: Vec::new(),
             timed: schedule.cheapest,
             kept,
             solution: guesses.solution.written(digits, bits),
@@ -265,6 +301,7 @@ impl<'a> Draft<'a> {
             rounds: guesses.rounds.written(digits, bits),
             rounds_solution: guesses.rounds_solution.written(digits, bits),
         };
+        write_entrywise(&witness, digits, &mut evidence);
         let stepwise = schedule.stepwise;
         Ok(Draft { plan, bounds, evidence, truncation, magnitudes, cost, stepwise })
     }

@@ -66,6 +66,9 @@ pub fn widened(
 impl Forecast<'_> {
     /// `None` where the verifier may prove less from the guesses than the engine did.
     pub fn bounds(&self) -> Checked<Option<verifier::Bounds>> {
+        if self.known.witness().is_entrywise() {
+            return Ok(None);
+        }
         let Some(slack) = self.slack()? else { return Ok(None) };
         let starts = 0..self.grid.plan.starts.len();
         Ok(starts.map(|start| widened(self.known.at(start), self.grid.bits, &slack)).collect())

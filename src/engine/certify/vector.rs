@@ -46,7 +46,7 @@ impl<'a> Lifted<'a> {
             Some(doubles) if fits_machine_numbers => self.short_entries(doubles, places),
             _ => self.long_entries(places),
         };
-        Vector { shift, entries }
+        Vector { shift, entries, shifts: None }
     }
 
     fn short_entries(&self, doubles: &[f64], places: i64) -> String {
@@ -67,6 +67,27 @@ impl<'a> Lifted<'a> {
         let entry = |index: usize| format!("{:x} ", whole(self.guess.entry(index)) - &least);
         (0..self.guess.size()).into_par_iter().with_min_len(ENTRIES_PER_TASK).map(entry).collect()
     }
+}
+
+/// A nonnegative guess with `digits` binary digits in each entry, in units of `2^-bits`.
+pub fn written_entrywise(guess: &dyn Guess, digits: i64, bits: i64) -> Vector {
+    let write = |index: usize| {
+        let value = guess.entry(index);
+        let shift = (exponent(&value) + bits - digits).max(0);
+        let whole = (value << (bits - shift) as i32).to_integer().unwrap_or_default();
+        let zeros = whole.find_one(0).unwrap_or(0);
+        (format!("{:x} ", whole >> zeros), format!("{} ", shift + i64::from(zeros)))
+    };
+    let indices = (0..guess.size()).into_par_iter().with_min_len(ENTRIES_PER_TASK);
+    let (entries, shifts) = indices.map(write).unzip();
+    Vector { shift: 0, entries, shifts: Some(shifts) }
+}
+
+/// How many binary places lie between the least and the greatest of the entries and 1.
+pub fn entrywise_spread(guess: &dyn Guess) -> i64 {
+    let exponents = (0..guess.size()).map(|index| exponent(&guess.entry(index)));
+    let [least, most] = exponents.fold([0; 2], |[least, most], own| [own.min(least), own.max(most)]);
+    most - least
 }
 
 /// The least and the greatest of the entries and 0.

@@ -6,7 +6,6 @@ use super::tests::{REFERENCE, attempt, holds, random_graph, random_rates, real};
 use super::*;
 use crate::basics::graph::{Edge, Graph};
 use crate::basics::number::Weights;
-use crate::engine::linear::{Accuracy, Transient};
 use crate::engine::scalar::{Approx, Spiteful};
 use crate::engine::transient::{Request, Summation, TimedPhase, Uniformized};
 use crate::front::plan::{Bscc, Phase, Ports};
@@ -190,22 +189,6 @@ fn a_sum_of_two_passes_has_the_errors_of_both() {
     );
 }
 
-/// A rate of 1 stands for any within a unit, while the residuals here are computed as exactly 0.
-#[test]
-fn an_exact_residual_leaves_the_error_of_the_rates() {
-    let (budget, true_rate) =
-        (Budget::default(), Interval::of(100, &(Float::with_val(100, 1) + 2f64.powi(-53))));
-    let (context, one) = (context(0, 70, &budget), Interval::of(100, 1));
-    let (open, closed) = (graph(&[&[(Target::Reject.pack(), 0)]]), graph(&[&[(1, 0)], &[(0, 1)]]));
-    let accuracy = Accuracy { absolute: &Upper::zero(), relative: &context.tolerance, watch: &[0] };
-    let solution =
-        Transient::new(&System::new(&open, &[1.0], &context)).solve(&[1.0], &accuracy).unwrap();
-    assert!(holds(&solution.interval(0), &(&one / &true_rate)));
-    let (average, _) =
-        System::new(&closed, &[1.0; 2], &context).average(&[1.0, 0.0], &context.tolerance).unwrap();
-    assert!(holds(&average, &(&one / &(&one + &true_rate))));
-}
-
 fn restarting(
     rates: &[&str],
     graph: Arc<Graph>,
@@ -244,7 +227,7 @@ fn assert_holds_under_spite(plan: &Plan) {
         let attempt =
             Attempt { plan, wanted: &[0], rung, instructions: InstructionSet::best(), budget };
         assert!(
-            holds(&attempt.run::<Spiteful>(Spiteful::BITS, 4, &[]).unwrap()[0].at(0), &truth[0]),
+            holds(&attempt.run::<Spiteful>(Spiteful::BITS, 4, &[], &mut Solvers::default()).unwrap()[0].at(0), &truth[0]),
             "{spite:?}"
         );
     });

@@ -22,12 +22,12 @@ pub use self::witness::{Guess, Witness};
 use super::context::Context;
 use super::instructions::InstructionSet;
 use super::interval::Interval;
-use super::linear::System;
+use super::linear::{Solvers, System};
 use super::scalar::{DoubleDouble, Scalar, Upper};
 use super::transient::{Evolved, Rates, Stepping};
 use crate::basics::budget::{Budget, Stop};
 use crate::basics::number::Real;
-use crate::front::plan::{Plan, Target};
+use crate::front::plan::{Plan, Ports, Target};
 
 /// Bounds for each start of a plan.
 pub trait Bounds: Send + Sync {
@@ -57,17 +57,27 @@ impl Attempt<'_> {
     /// Encloses the value of every start. If the budget runs out once something has been proved,
     /// that is returned, though it may be wide or have no upper end.
     pub fn enclose(&self) -> Result<Box<dyn Bounds>, Stop> {
-        self.enclose_for(&[])?.pop().ok_or_else(|| Stop::unable("there is nothing to enclose"))
+        self.enclose_with(&mut Solvers::default())
+    }
+
+    /// As [`Self::enclose`], going on with the `solvers` of earlier attempts on the same plan.
+    pub fn enclose_with(&self, solvers: &mut Solvers) -> Result<Box<dyn Bounds>, Stop> {
+        let bounds = self.in_arithmetic(&[], solvers)?.pop();
+        bounds.ok_or_else(|| Stop::unable("there is nothing to enclose"))
     }
 
     /// Encloses the values for each of `durations` in place of the first phase's, from one pass;
     /// for the plan as it is if there are none. With durations, the first phase must be timed, and
     /// the plan have no restarts.
     pub fn enclose_for(&self, durations: &[Real]) -> Result<Vec<Box<dyn Bounds>>, Stop> {
+        self.in_arithmetic(durations, &mut Solvers::default())
+    }
+
+    fn in_arithmetic(&self, durations: &[Real], solvers: &mut Solvers) -> Result<Vec<Box<dyn Bounds>>, Stop> {
         match self.rung.arithmetic {
-            Arithmetic::Double => self.run::<f64>(0, self.rung.goal, durations),
-            Arithmetic::DoubleDouble => self.run::<DoubleDouble>(0, LEAST_USEFUL_BITS, durations),
-            Arithmetic::Multiple(bits) => self.run::<Float>(bits, LEAST_USEFUL_BITS, durations),
+            Arithmetic::Double => self.run::<f64>(0, self.rung.goal, durations, solvers),
+            Arithmetic::DoubleDouble => self.run::<DoubleDouble>(0, LEAST_USEFUL_BITS, durations, solvers),
+            Arithmetic::Multiple(bits) => self.run::<Float>(bits, LEAST_USEFUL_BITS, durations, solvers),
         }
     }
 
@@ -88,6 +98,7 @@ impl Attempt<'_> {
         bits: u32,
         least_bits: u32,
         durations: &[Real],
+ solvers: &mut Solvers,
     ) -> Result<Vec<Box<dyn Bounds>>, Stop> {
         let plan = self.plan;
         let context = Context {
@@ -100,7 +111,7 @@ impl Attempt<'_> {
         let rates = Rates::<S>::new(&plan.rates, bits)?;
         let unbounded = plan.phases.last().filter(|phase| phase.duration.is_none());
         let unbounded = unbounded.map(|phase| System::new(&phase.graph, &rates.rounded, &context));
-        let mut pass = Pass::new(plan, &rates, unbounded.as_ref(), &context);
+        let mut pass = Pass::new(plan, &rates, unbounded.as_ref(), solvers, &context);
         let is_open =
             |start: &usize| matches!(plan.starts[*start], Target::Node(_) | Target::Port(_));
         let wanted: Vec<usize> = self.wanted.iter().copied().filter(is_open).collect();
@@ -142,6 +153,11 @@ impl Attempt<'_> {
         wanted: &[usize],
         size: &Upper,
     ) -> Option<Upper> {
+        // Without timed phases and restarts, the solvers aim at the relative goal themselves.
+        let is_timed = self.plan.phases.iter().any(|phase| phase.duration.is_some());
+        if !is_timed && !matches!(self.plan.ports, Ports::Restarts(_)) {
+            return None;
+        }
         let Shortfall { value, error } = self.shortfall(results, wanted)?;
         // An error far above what was asked for comes from rounding, as does one near underflow.
         let is_rounding = error > size.clone() * &self.tolerance() * (8 * self.parts())

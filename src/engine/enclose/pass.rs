@@ -1,10 +1,13 @@
 //! One pass over the phases of a plan, from the last to the first.
 
+use std::collections::BTreeMap;
+
 use super::{Witness, restarts};
 use crate::basics::budget::Stop;
 use crate::basics::number::{Real, Weights};
 use crate::engine::context::Context;
-use crate::engine::linear::{Accuracy, System, Transient};
+use crate::engine::interval::Interval;
+use crate::engine::linear::{Accuracy, Average, AverageProof, AverageSolver, Solvers, System, Transient};
 use crate::engine::scalar::{Approx, Scalar, Upper};
 use crate::engine::transient::{Evolved, Rates, Request, Stepping, TimedPhase};
 use crate::front::plan::{Bscc, Phase, Plan, Ports, Target};
@@ -24,6 +27,7 @@ pub struct Pass<'a, S: Stepping> {
     /// One for each phase; that of an unbounded phase is not used.
     timed: Vec<TimedPhase<'a, S>>,
     unbounded: Option<Transient<'a, S>>,
+    average_solvers: &'a mut BTreeMap<usize, AverageSolver>,
     averages: Option<Approx<S>>,
     pub witness: Witness<Vec<S>>,
 }
@@ -54,6 +58,7 @@ impl<'a, S: Stepping> Pass<'a, S> {
         plan: &'a Plan,
         rates: &'a Rates<S>,
         unbounded: Option<&'a System<'a, S>>,
+ solvers: &'a mut Solvers,
         context: &'a Context<'a>,
     ) -> Self {
         let timed = plan.phases.iter().map(|phase| TimedPhase::new(&phase.graph, rates, context));
@@ -62,7 +67,8 @@ impl<'a, S: Stepping> Pass<'a, S> {
             context,
             rates: &rates.rounded,
             timed: timed.collect(),
-            unbounded: unbounded.map(Transient::new),
+            unbounded: unbounded.map(|system| Transient::new(system, &mut solvers.unbounded)),
+ average_solvers: &mut solvers.averages,
             averages: None,
             witness: Witness::default(),
         }
@@ -103,7 +109,9 @@ impl<'a, S: Stepping> Pass<'a, S> {
 
     /// The vectors behind the last call of [`Self::solve`].
     pub fn into_witness(self) -> Witness<Vec<S>> {
-        Witness { jumps: self.unbounded.map_or(Vec::new(), |solver| solver.jumps), ..self.witness }
+        let Some(solver) = self.unbounded else { return self.witness };
+        let lyapunov = solver.lyapunov().to_vec();
+        Witness { lyapunov, is_shaped: solver.is_shaped(), ..self.witness }
     }
 
     /// Each average as the middle of its enclosure, with the greatest of their errors: relative
@@ -113,10 +121,8 @@ impl<'a, S: Stepping> Pass<'a, S> {
         const ROUNDINGS: u64 = 3;
         let bits = self.context.bits;
         let mut averages = Approx::exact(Vec::new());
-        for class in classes {
-            let (bounds, bias) = System::new(&class.graph, self.rates, self.context)
-                .average(&spread(&class.earning, bits)?, &self.context.tolerance)?;
-            self.witness.biases.push(bias);
+        for (index, class) in classes.iter().enumerate() {
+            let bounds = self.average_of(index, class)?;
             let low = bounds.low.clone().max(&rug::Float::new(1));
             let width = Upper::of(&bounds.width());
             averages.values.push(S::from_float(&((bounds.high + &low) >> 1u32), bits));
@@ -127,6 +133,26 @@ impl<'a, S: Stepping> Pass<'a, S> {
             }
         }
         averages.after(&(S::unit(bits) * ROUNDINGS), &S::tiny())
+    }
+
+    /// Encloses the average of BSCC number `index`, and notes its proof in the witness.
+    fn average_of(&mut self, index: usize, bscc: &Bscc) -> Result<Interval, Stop> {
+        let solver = if AverageSolver::is_worth_keeping(&bscc.graph) {
+            self.average_solvers.entry(index).or_default()
+        } else {
+            &mut AverageSolver::default()
+        };
+        let system = System::new(&bscc.graph, self.rates, self.context);
+        let Average { bounds, proof } =
+            system.average(&spread(&bscc.earning, self.context.bits)?, solver)?;
+        match proof {
+            AverageProof::Bias(bias) => self.witness.biases.push(bias),
+            AverageProof::Cycle(cycle) => {
+                self.witness.biases.push(Vec::new());
+                self.witness.cycles.insert(index, cycle);
+            }
+        }
+        Ok(bounds)
     }
 
     /// The values at the watched nodes of the first phase, with errors that cover the ports'.
@@ -202,7 +228,9 @@ impl<'a, S: Stepping> Pass<'a, S> {
         watch: Option<&Watch>,
         absolute: &Upper,
     ) -> Result<Approx<S>, Stop> {
-        let wanted = watch.map_or(&[][..], |watch| watch.wanted);
+        // The error of restarts is absolute, and all their passes share one Lyapunov vector.
+        let has_restarts = matches!(self.plan.ports, Ports::Restarts(_));
+        let wanted = watch.filter(|_| !has_restarts).map_or(&[][..], |watch| watch.wanted);
         let accuracy = Accuracy {
             absolute: if wanted.is_empty() { absolute } else { &Upper::zero() },
             relative: &self.context.tolerance,

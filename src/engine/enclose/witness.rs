@@ -1,11 +1,13 @@
 //! The guessed vectors behind an enclosure, from which a verifier can prove it again with no solver.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use rug::Float;
 
 use super::Bounds;
 use crate::engine::interval::Interval;
+use crate::engine::linear::Cycle;
 use crate::engine::scalar::Scalar;
 use crate::engine::transient::Evolved;
 
@@ -14,18 +16,29 @@ use crate::engine::transient::Evolved;
 pub struct Witness<V> {
     /// The value of each port.
     pub ports: V,
-    /// For each recurrent class, the bias of its nodes.
+    /// For each BSCC, the bias of its nodes.
     pub biases: Vec<V>,
+    /// By the number of the BSCC, what stands in place of a bias.
+    pub cycles: BTreeMap<usize, Cycle<V>>,
     /// The values of the unbounded phase, given those of the ports.
     pub solution: V,
-    /// The expected number of jumps that are left in the unbounded phase.
-    pub jumps: V,
+    /// The Lyapunov vector of the unbounded phase.
+    pub lyapunov: V,
+    /// It is shaped like the solution. Otherwise it is the expected number of jumps that are left.
+    pub is_shaped: bool,
     /// The expected number of rounds from each restart.
     pub rounds: V,
     /// The values of the unbounded phase, if the ports are worth `rounds` and accepting is worth nothing.
     pub rounds_solution: V,
     /// The sorted nodes on which the first phase was solved, unless that was all of them.
     pub near: Option<Arc<[u32]>>,
+}
+
+impl<V> Witness<V> {
+    /// Whether a bound rests on each entry of a vector having digits of its own.
+    pub fn is_entrywise(&self) -> bool {
+        self.is_shaped || !self.cycles.is_empty()
+    }
 }
 
 /// A vector in any arithmetic.
@@ -65,9 +78,20 @@ impl<S: Scalar> Bounds for Witnessed<S> {
     }
 
     fn witness(&self) -> Witness<&dyn Guess> {
-        let Witness { ports, biases, solution, jumps, rounds, rounds_solution, near } =
-            &*self.witness;
-        let biases = biases.iter().map(|bias| bias as &dyn Guess).collect();
-        Witness { ports, biases, solution, jumps, rounds, rounds_solution, near: near.clone() }
+        fn guess<S: Scalar>(values: &Vec<S>) -> &dyn Guess {
+            values
+        }
+        let own = &*self.witness;
+        Witness {
+            ports: &own.ports,
+            biases: own.biases.iter().map(guess).collect(),
+            cycles: own.cycles.iter().map(|(bscc, cycle)| (*bscc, cycle.map(guess))).collect(),
+            solution: &own.solution,
+            lyapunov: &own.lyapunov,
+            is_shaped: own.is_shaped,
+            rounds: &own.rounds,
+            rounds_solution: &own.rounds_solution,
+            near: own.near.clone(),
+        }
     }
 }

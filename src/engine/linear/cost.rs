@@ -19,6 +19,13 @@ pub fn analysis(graph: &Graph) -> f64 {
     50.0 * iteration(graph)
 }
 
+/// Whether elimination could cost less than `limit`, and [`rough_elimination`] little beside it.
+pub fn is_worth_estimating(graph: &Graph, limit: f64) -> bool {
+    const MARGIN_FROM: f64 = 1e7;
+    let analysis = analysis(graph);
+    limit >= if analysis < MARGIN_FROM { analysis } else { 3.0 * analysis }
+}
+
 /// Elimination, without finding an order. Nested dissection is dominated by its largest separators,
 /// which are about as large as the widest level of a breadth-first search in their component.
 pub fn rough_elimination(graph: &Graph) -> f64 {

@@ -36,14 +36,15 @@ pub struct Goal<'a> {
     pub reduction: f64,
     /// Multiplies the steps that it may take, in all and without progress.
     pub effort: usize,
-    /// Is asked before each step, with the number of those taken.
-    pub may_go_on: &'a (dyn Fn(usize) -> bool + Sync),
+    /// Is asked before each step, with the number of those taken and an estimate of those left.
+    pub may_go_on: &'a (dyn Fn(f64, f64) -> bool + Sync),
 }
 
 /// The best iterate of a solve.
 pub struct Iterate {
     pub values: Vec<f64>,
     pub has_converged: bool,
+    pub steps: usize,
 }
 
 impl Krylov {
@@ -90,7 +91,8 @@ impl Krylov {
         self.blocks.len().max(1)
     }
 
-    pub fn solve(&self, rhs: Vec<f64>, goal: &Goal, budget: &Budget) -> Result<Iterate, Stop> {
+    /// It also ends, with what it has, when the budget is spent.
+    pub fn solve(&self, rhs: Vec<f64>, goal: &Goal, budget: &Budget) -> Iterate {
         const LEAST_PATIENCE: usize = 150;
         // Where mass drifts across a grid, the residual falls only once it has had time to cross.
         let patience = (rhs.len().isqrt() / 2).max(LEAST_PATIENCE) * goal.effort;
@@ -99,11 +101,14 @@ impl Krylov {
         let target = (goal.tolerance / 2.0).max(first * goal.reduction);
         let mut least = first;
         let mut last_gain = 0;
-        for step in 0..MOST_STEPS * goal.effort {
-            if least <= target || step > last_gain + patience || !(goal.may_go_on)(step) {
+        let mut steps = 0;
+        while least > target && steps < MOST_STEPS * goal.effort && steps <= last_gain + patience {
+            let done = (first / least).ln() / (first / target).ln();
+            let left = (steps + 1) as f64 * (1.0 / done - 1.0);
+            if !(goal.may_go_on)(steps as f64, left) || budget.report("solving", Some(done)).is_err() {
                 break;
             }
-            budget.report("solving", Some((first / least).ln() / (first / target).ln()))?;
+            steps += 1;
             run.step();
             if !run.progress.rho.is_finite() {
                 break;
@@ -111,10 +116,10 @@ impl Krylov {
             if run.progress.residual < least {
                 run.keep_as_best();
                 least = run.progress.residual;
-                last_gain = step;
+                last_gain = steps;
             }
         }
-        Ok(Iterate { values: run.into_best(), has_converged: least <= target })
+        Iterate { values: run.into_best(), has_converged: least <= target, steps }
     }
 }
 

@@ -2,15 +2,14 @@
 //!
 //! A shift starts with iteration, and goes over to elimination once that is the cheaper way.
 
-use std::sync::{Arc, OnceLock};
+use std::sync::OnceLock;
 
 use super::cost;
-use super::factors::{Factors, Pattern, Tree};
+use super::factors::{Analysis, Factors, Tree};
 use super::krylov::{FULL_REDUCTION, Goal, Iterate, Krylov, MOST_STEPS};
 use super::wide::Wide;
 use crate::basics::budget::{Budget, Stop};
 use crate::basics::graph::Graph;
-use crate::basics::memory;
 
 /// The right sides that a shift is expected to be used for.
 const SOLVES: f64 = 50.0;
@@ -22,10 +21,7 @@ pub struct Shifted<'a> {
     graph: &'a Graph,
     rates: Vec<f64>,
     budget: &'a Budget,
-    rough_cost: f64,
-    /// `None` if there is no memory to find it.
-    tree: OnceLock<Option<Tree>>,
-    pattern: OnceLock<Arc<Pattern>>,
+    analysis: Analysis,
 }
 
 pub struct ShiftedSolver<'a> {
@@ -43,9 +39,7 @@ impl<'a> Shifted<'a> {
             graph,
             rates: rates.to_vec(),
             budget,
-            rough_cost: cost::rough_elimination(graph),
-            tree: OnceLock::new(),
-            pattern: OnceLock::new(),
+ analysis: Analysis::default(),
         })
     }
 
@@ -53,10 +47,7 @@ impl<'a> Shifted<'a> {
     pub fn cost(&self, solves: usize) -> f64 {
         let solves = solves as f64;
         let iterating = solves * USUAL_STEPS * cost::iteration(self.graph);
-        let eliminating = match self.tree.get() {
-            Some(Some(tree)) => elimination_cost(tree, solves),
-            _ => self.rough_cost + solves * cost::iteration(self.graph),
-        };
+        let eliminating = self.analysis.rough_cost(self.graph) + solves * cost::iteration(self.graph);
         iterating.min(eliminating)
     }
 
@@ -72,23 +63,10 @@ impl<'a> Shifted<'a> {
     /// The order of elimination, if that is cheaper than so many steps for each right side.
     fn tree_that_beats(&self, steps: f64) -> Option<&Tree> {
         let iterating = SOLVES * steps * cost::iteration(self.graph);
-        // The rough cost is far too high for a graph like a tree, so it only delays the analysis.
-        if iterating < self.rough_cost.min(20.0 * cost::analysis(self.graph)) {
-            return None;
-        }
-        let find = || {
-            let tree = Tree::new(self.graph, self.budget).ok()?;
-            // The factors of two shifts may be held at once.
-            memory::require(2 * size_of::<f64>() * tree.peak_entries(), "eliminate").ok()?;
-            Some(tree)
-        };
-        let tree = self.tree.get_or_init(find).as_ref()?;
-        (elimination_cost(tree, SOLVES) < iterating).then_some(tree)
+        let tree = self.analysis.tree_if_promising(self.graph, iterating, self.budget)?;
+        let eliminating = tree.cost + SOLVES * cost::SUBSTITUTION * tree.entries() as f64;
+        (tree.fits_in_memory && eliminating < iterating).then_some(tree)
     }
-}
-
-fn elimination_cost(tree: &Tree, solves: f64) -> f64 {
-    tree.cost() + solves * cost::SUBSTITUTION * tree.entries() as f64
 }
 
 impl ShiftedSolver<'_> {
@@ -101,7 +79,7 @@ impl ShiftedSolver<'_> {
         }
         let iterate = match &self.krylov {
             Some(krylov) => self.iterate(krylov, rhs, tolerance)?,
-            None => Iterate { values: vec![0.0; rhs.len()], has_converged: false },
+            None => Iterate { values: vec![0.0; rhs.len()], has_converged: false, steps: 0 },
         };
         if iterate.has_converged {
             return Ok(iterate.values);
@@ -109,8 +87,8 @@ impl ShiftedSolver<'_> {
         let Some(tree) = self.shared.tree_that_beats(MOST_STEPS as f64) else {
             return Ok(iterate.values);
         };
-        let pattern = self.shared.pattern.get_or_init(|| Arc::new(Pattern::new(graph, tree)));
-        let factors = Factors::new(pattern.clone(), rates.clone(), self.shift, budget)?;
+        let pattern = self.shared.analysis.pattern(graph, tree);
+        let factors = Factors::new(pattern, rates.clone(), self.shift, budget)?;
         Ok(self.factors.get_or_init(|| factors).solve(rhs))
     }
 
@@ -123,9 +101,10 @@ impl ShiftedSolver<'_> {
             tolerance: 0.0,
             reduction: tolerance.max(FULL_REDUCTION),
             effort: 1,
-            may_go_on: &|steps| self.shared.tree_that_beats(steps as f64).is_none(),
+            may_go_on: &|steps, _| self.shared.tree_that_beats(steps).is_none(),
         };
-        let mut iterate = krylov.solve(scaled, &goal, self.shared.budget)?;
+        let mut iterate = krylov.solve(scaled, &goal, self.shared.budget);
+ self.shared.budget.check()?;
         for value in &mut iterate.values {
             *value = Wide::new(*value, exponent).in_units(0);
         }

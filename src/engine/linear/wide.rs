@@ -27,7 +27,6 @@ fn power_of_two(exponent: i64) -> f64 {
 impl Wide {
     /// Its exponent is below all others, so that a sum needs no special case.
     pub const ZERO: Wide = Wide { mantissa: 0.0, exponent: i64::MIN / 4 };
-    pub const ONE: Wide = Wide { mantissa: 1.0, exponent: 0 };
 
     /// `value * 2^exponent`. A subnormal value counts as 0.
     #[inline(always)]
@@ -45,7 +44,7 @@ impl Wide {
 
     pub fn of<S: Scalar>(value: &S) -> Wide {
         let double = value.to_f64();
-        if double.is_normal() || S::RANGE == f64::RANGE {
+        if double.is_normal() || *value == value.scaled(1) {
             Wide::new(double, 0)
         } else {
             Wide::of_float(&value.to_float())
@@ -77,6 +76,13 @@ impl Wide {
     pub fn top_exponent(values: impl IntoIterator<Item = Wide>) -> i64 {
         let nonzero = values.into_iter().filter(|value| value.mantissa != 0.0);
         nonzero.map(|value| value.exponent).max().unwrap_or(0)
+    }
+}
+
+impl From<f64> for Wide {
+    #[inline(always)]
+    fn from(value: f64) -> Wide {
+        Wide::new(value, 0)
     }
 }
 

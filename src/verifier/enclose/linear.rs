@@ -1,20 +1,22 @@
 //! The rules for unbounded phases and for long-run averages. Each looks at every edge once for each
 //! vector.
 
+use std::sync::Arc;
+
 use malachite::base::num::arithmetic::traits::{
     AddMulAssign, DivRound, SaturatingSub, UnsignedAbs,
 };
-use malachite::base::rounding_modes::RoundingMode::Ceiling;
+use malachite::base::rounding_modes::RoundingMode::{Ceiling, Floor};
 use malachite::{Integer, Natural};
 use rayon::prelude::*;
 
-use super::{Enclosure, Exits, Grid};
-use crate::basics::graph::Graph;
-use crate::basics::number::Weights;
+use super::{Exits, Grid};
+use crate::basics::graph::{Edge, Graph};
+use crate::basics::number::{Real, Weights};
 use crate::front::plan::{Bscc, Phase, Target};
-use crate::verifier::format::Vector;
+use crate::verifier::format::{Cycle, PlanEvidence, Vector};
 use crate::verifier::number::{
-    CONVERSION, FLOOR, all_below, greatest, power_of_two, units, weights_below,
+    CONVERSION, FLOOR, greatest, power_of_two, units, weights_below,
 };
 use crate::verifier::rule::{Checked, Rule};
 
@@ -66,27 +68,27 @@ fn earnings(grid: Grid, earning: Option<&Weights>, size: usize) -> Checked<Vec<N
     weights_below(earning, &power_of_two(2 * grid.bits as i64), size)
 }
 
-/// **Lyapunov.** Encloses the values of the `wanted` nodes of an unbounded phase, given a guess `x`
-/// and a Lyapunov vector `y`.
+/// **Lyapunov.** Bounds the value of each `wanted` node of an unbounded phase from below and above,
+/// given a guess `x` and a Lyapunov vector `y`.
 ///
 /// The residual of `x` is the earning plus its drift. If `y >= 0` has a negative drift everywhere,
 /// and `|residual| <= -c * drift of y`, then the solution is within `c * y` of `x`.
 pub fn unbounded(
     grid: Grid,
+    rates: &[Natural],
     phase: &Phase,
     exits: &Exits,
     guess: &Vector,
     lyapunov: &Vector,
     wanted: &[u32],
-) -> Checked<Enclosure> {
+) -> Checked<Vec<[Natural; 2]>> {
     let size = phase.graph.len();
-    let rates = all_below(&grid.plan.rates, &grid.scale())?;
     let earnings = earnings(grid, phase.earning.as_ref(), size)?;
     let guess = guess.read(size)?;
     let lyapunov = lyapunov.read(size)?;
     let worthless = Exits { ports: vec![units(0); exits.ports.len()], ..Exits::default() };
-    let guess_drift = Drift::new(&phase.graph, &rates, &guess, exits);
-    let lyapunov_drift = Drift::new(&phase.graph, &rates, &lyapunov, &worthless);
+    let guess_drift = Drift::new(&phase.graph, rates, &guess, exits);
+    let lyapunov_drift = Drift::new(&phase.graph, rates, &lyapunov, &worthless);
 
     // The least `c` that serves at a node, times the greatest entry of `y`.
     let height = greatest(&lyapunov);
@@ -100,21 +102,61 @@ pub fn unbounded(
         Ok((residual * &height).div_round(drift.unsigned_abs(), Ceiling).0)
     };
     let nodes = (0..size).into_par_iter().with_min_len(ROWS_PER_TASK);
-    let error = greatest(&nodes.map(error_at).collect::<Checked<Vec<_>>>()?);
-    Ok(Enclosure {
-        lows: wanted.iter().map(|node| (&guess[*node as usize]).saturating_sub(&error)).collect(),
-        width: &error + &error,
-    })
+    let greatest_error = greatest(&nodes.map(error_at).collect::<Checked<Vec<_>>>()?);
+    // A vector that falls is not 0, so `height` is positive.
+    let ends = |node: &u32| {
+        let value = &guess[*node as usize];
+        let error = (&greatest_error * &lyapunov[*node as usize]).div_round(&height, Ceiling).0;
+        [value.saturating_sub(&error), value + error]
+    };
+    Ok(wanted.iter().map(ends).collect())
 }
 
-/// Encloses the long-run average of each BSCC, given a bias for each.
-pub fn averages(grid: Grid, bsccs: &[Bscc], biases: &[Vector]) -> Checked<Vec<[Natural; 2]>> {
+/// Encloses the long-run average of each BSCC, by its cycle if it has one and else by its bias.
+pub fn averages(grid: Grid, bsccs: &[Bscc], evidence: &PlanEvidence) -> Checked<Vec<[Natural; 2]>> {
+    let PlanEvidence { biases, cycles, .. } = evidence;
     Rule::Bias.require(biases.len() == bsccs.len(), || "each BSCC needs one bias")?;
+    Rule::Cycle.require(cycles.len() <= bsccs.len(), || "there are more cycles than BSCCs")?;
     if bsccs.is_empty() {
         return Ok(Vec::new());
     }
-    let rates = all_below(&grid.plan.rates, &grid.scale())?;
-    bsccs.iter().zip(biases).map(|(bscc, bias)| average(grid, &rates, bscc, bias)).collect()
+    let rates = grid.rates()?;
+    let enclose = |(index, bscc): (usize, &Bscc)| match cycles.get(index) {
+        Some(Some(cycle)) => by_cycle(grid, &rates, bscc, cycle),
+        _ => average(grid, &rates, bscc, &biases[index]),
+    };
+    bsccs.iter().enumerate().map(enclose).collect()
+}
+
+/// **Cycle.** The long-run average of a BSCC is what a run earns from one visit of the anchor to the
+/// next, over the time that takes. Both are values of the phase that ends at the anchor.
+fn by_cycle(grid: Grid, rates: &[Natural], bscc: &Bscc, cycle: &Cycle) -> Checked<[Natural; 2]> {
+    let size = bscc.graph.len();
+    let anchor = cycle.anchor;
+    Rule::Cycle.require((anchor as usize) < size, || "the anchor is no node of its BSCC")?;
+    let mut graph = Graph::with_capacity(size, bscc.graph.edges().len());
+    for (row, node) in bscc.graph.rows().zip(0..) {
+        let cut = |edge: &Edge| {
+            let ends_cycle = edge.target == anchor && node != anchor;
+            Edge { target: if ends_cycle { Target::Reject.pack() } else { edge.target }, ..*edge }
+        };
+        graph.push_row(row.iter().map(cut));
+    }
+    let graph = Arc::new(graph);
+    let per_cycle = |earning: Weights, guess: &Vector, lyapunov: &Vector| -> Checked<_> {
+        let earning = Some(earning);
+        let phase =
+            Phase { duration: None, graph: graph.clone(), onward: vec![], earning, payoff: None };
+        Ok(unbounded(grid, rates, &phase, &Exits::default(), guess, lyapunov, &[anchor])?.remove(0))
+    };
+    let ones = Weights { values: vec![Real::ONE], indices: vec![0; size] };
+    let [least, most] = per_cycle(bscc.earning.clone(), &cycle.earned, &cycle.earned_lyapunov)?;
+    let [shortest, longest] = per_cycle(ones, &cycle.time, &cycle.time_lyapunov)?;
+    Rule::Cycle.require(shortest > 0, || "the time of a cycle has no positive lower bound")?;
+    Ok([
+        (least << grid.bits).div_round(longest, Floor).0,
+        (most << grid.bits).div_round(shortest, Ceiling).0,
+    ])
 }
 
 /// **Bias.** Encloses the long-run average of a BSCC, given any vector `h` on its nodes.

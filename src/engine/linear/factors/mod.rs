@@ -2,6 +2,7 @@
 //! multifrontal method. Every entry of the factors has nearly all its digits, however stiff the
 //! chain, and so has every entry of the solution for a nonnegative right side.
 
+mod analysis;
 mod dense;
 mod number;
 mod order;
@@ -12,10 +13,10 @@ mod tree;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
+pub use self::analysis::Analysis;
 use self::dense::Dense;
 pub use self::number::Number;
-pub use self::pattern::Pattern;
-use self::pattern::{Component, Front};
+use self::pattern::{Pattern, Component, Front};
 pub use self::tree::Tree;
 use crate::basics::budget::{Budget, Stop};
 

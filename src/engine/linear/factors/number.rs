@@ -1,6 +1,6 @@
 //! The two kinds of number that factors are made of, and their product of dense matrices.
 
-use std::ops::{Add, Div, Mul, Sub};
+use std::ops::{Add, Div, Mul};
 
 use ndarray::linalg::general_mat_mul;
 use ndarray::{Array2, ArrayView2, ArrayViewMut2};
@@ -16,15 +16,11 @@ pub trait Number:
     + Sync
     + PartialOrd
     + Add<Output = Self>
-    + Sub<Output = Self>
     + Mul<Output = Self>
     + Div<Output = Self>
 {
     const ZERO: Self;
 
-    fn from_wide(value: Wide) -> Self;
-    fn to_wide(self) -> Wide;
-    fn size(self) -> Self;
     /// Whether the number is positive, and so small that a product with it could underflow.
     fn is_too_small(self) -> bool;
     /// `sum += left * right`, for nonnegative matrices.
@@ -33,21 +29,6 @@ pub trait Number:
 
 impl Number for f64 {
     const ZERO: f64 = 0.0;
-
-    #[inline(always)]
-    fn from_wide(value: Wide) -> f64 {
-        value.in_units(0)
-    }
-
-    #[inline(always)]
-    fn to_wide(self) -> Wide {
-        Wide::new(self, 0)
-    }
-
-    #[inline(always)]
-    fn size(self) -> f64 {
-        self.abs()
-    }
 
     #[inline(always)]
     fn is_too_small(self) -> bool {
@@ -61,21 +42,6 @@ impl Number for f64 {
 
 impl Number for Wide {
     const ZERO: Wide = Wide::ZERO;
-
-    #[inline(always)]
-    fn from_wide(value: Wide) -> Wide {
-        value
-    }
-
-    #[inline(always)]
-    fn to_wide(self) -> Wide {
-        self
-    }
-
-    #[inline(always)]
-    fn size(self) -> Wide {
-        self.abs()
-    }
 
     #[inline(always)]
     fn is_too_small(self) -> bool {
@@ -131,15 +97,15 @@ impl ScaledRows {
 
 /// With four partial sums, so that the additions overlap.
 #[inline(always)]
-pub fn dot<N: Number>(a: &[N], b: &[N]) -> N {
+pub fn dot<N: Number, V: Number + From<N>>(a: &[N], b: &[V]) -> V {
     let (a_fours, a_rest) = a.as_chunks::<4>();
     let (b_fours, b_rest) = b.as_chunks::<4>();
-    let mut sums = [N::ZERO; 4];
+    let mut sums = [V::ZERO; 4];
     for (a, b) in a_fours.iter().zip(b_fours) {
         for lane in 0..4 {
-            sums[lane] = sums[lane] + a[lane] * b[lane];
+            sums[lane] = sums[lane] + V::from(a[lane]) * b[lane];
         }
     }
     let sum = (sums[0] + sums[1]) + (sums[2] + sums[3]);
-    a_rest.iter().zip(b_rest).fold(sum, |sum, (a, b)| sum + *a * *b)
+    a_rest.iter().zip(b_rest).fold(sum, |sum, (a, b)| sum + V::from(*a) * *b)
 }

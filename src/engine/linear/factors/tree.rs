@@ -1,7 +1,7 @@
 //! The elimination tree of an order, which tells the cost of elimination before any is done.
 
 use super::order::Neighbours;
-use crate::basics::budget::{Budget, Stop};
+use crate::basics::budget::Stop;
 use crate::basics::graph::{Components, Graph};
 use crate::basics::memory;
 use crate::engine::linear::cost;
@@ -17,12 +17,24 @@ pub struct Supernode {
     pub boundary: usize,
 }
 
+impl Supernode {
+    fn cost(&self) -> f64 {
+        let boundary = self.boundary as f64;
+        let size = boundary + self.pivots as f64;
+        cost::DENSE_PRODUCT * (size.powi(3) - boundary.powi(3)) / 3.0
+            + cost::DENSE_ENTRY * size * size
+    }
+}
+
 /// An order of elimination. Each strongly connected component comes after those that it leads to,
 /// and is eliminated on its own, so edges between components cause no fill.
 pub struct Tree {
     pub order: Vec<u32>,
     /// They partition the order. Each follows its descendants directly.
     pub supernodes: Vec<Supernode>,
+    /// Of the elimination in doubles.
+    pub cost: f64,
+    pub fits_in_memory: bool,
 }
 
 /// The place of each node in an order.
@@ -36,37 +48,28 @@ pub fn inverse(order: &[u32]) -> Vec<u32> {
 
 impl Tree {
     /// Takes the cheaper of two orders, and tries the second only if that could pay.
-    pub fn new(graph: &Graph, budget: &Budget) -> Result<Tree, Stop> {
+    pub fn new(graph: &Graph) -> Result<Tree, Stop> {
         memory::require(80 * graph.edges().len() + 200 * graph.len(), "order the states")?;
-        budget.report("ordering", None)?;
         let components = graph.components();
         let neighbours = Neighbours::new(graph, &components.index);
         let tree = Tree::of(&neighbours, &components, &neighbours.minimum_degree());
-        if tree.cost() < 2.0 * cost::analysis(graph) {
+        if tree.cost < 2.0 * cost::analysis(graph) {
             return Ok(tree);
         }
-        budget.check()?;
         let other =
             neighbours.nested_dissection().map(|order| Tree::of(&neighbours, &components, &order));
-        Ok(other.filter(|other| other.cost() < tree.cost()).unwrap_or(tree))
+        Ok(other.filter(|other| other.cost < tree.cost).unwrap_or(tree))
     }
 
     fn of(neighbours: &Neighbours, components: &Components, order: &[u32]) -> Tree {
         let order = postorder(order, &parents(neighbours, order), components);
         let parents = parents(neighbours, &order);
         let supernodes = supernodes(&parents, &degrees(neighbours, &order, &parents));
-        Tree { order, supernodes }
-    }
-
-    /// Of the elimination in doubles.
-    pub fn cost(&self) -> f64 {
-        let own = |supernode: &Supernode| {
-            let boundary = supernode.boundary as f64;
-            let size = boundary + supernode.pivots as f64;
-            cost::DENSE_PRODUCT * (size.powi(3) - boundary.powi(3)) / 3.0
-                + cost::DENSE_ENTRY * size * size
-        };
-        self.supernodes.iter().map(own).sum()
+        let cost = supernodes.iter().map(Supernode::cost).sum();
+        let mut tree = Tree { order, supernodes, cost, fits_in_memory: false };
+        let bytes = tree.peak_entries().saturating_mul(size_of::<f64>());
+        tree.fits_in_memory = memory::require(bytes, "eliminate states").is_ok();
+        tree
     }
 
     /// The numbers in the factors.
