@@ -2,11 +2,13 @@
 
 mod chebyshev;
 mod choice;
+pub mod implicit;
 mod kernel;
 pub mod poisson;
 mod request;
 mod series;
 mod squaring;
+mod stiff;
 mod truncation;
 mod uniformization;
 
@@ -17,7 +19,9 @@ use rug::Float;
 pub use kernel::Stepping;
 pub use request::{Evolved, Request};
 pub use truncation::Truncated;
-pub use uniformization::{Summation, Uniformized};
+#[cfg(test)]
+pub use uniformization::Summation;
+pub use uniformization::Uniformized;
 
 use super::context::Context;
 use super::scalar::{Approx, Scalar};
@@ -77,7 +81,7 @@ impl<'a, S: Stepping> TimedPhase<'a, S> {
         request: &Request<S>,
         durations: &[Real],
     ) -> Result<Vec<Evolved<S>>, Stop> {
-        choice::evolve(self.matrix()?, request, durations)
+        choice::evolve(self, request, durations)
     }
 
     /// As [`Self::evolve`], for one duration that must be followed to its end.

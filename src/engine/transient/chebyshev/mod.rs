@@ -13,6 +13,8 @@ mod piece;
 mod tests;
 mod walk;
 
+use std::sync::Arc;
+
 use piece::{Equation, Moment, Piece};
 use walk::{Sketch, momentum_for};
 
@@ -47,6 +49,37 @@ pub enum Outcome<S> {
     TooDear(u64),
     /// The values are too small, or the eigenvalues too far from real.
     Unfit,
+}
+
+/// The guesses with which the method reached a duration, for a certificate.
+#[derive(Clone, Default)]
+pub struct Outline {
+    pub pieces: Vec<Stretch>,
+    /// The logarithm of the most by which the iterates outgrew the solution.
+    pub log_growth: f64,
+}
+
+#[derive(Clone, Copy)]
+pub struct Stretch {
+    pub steps: u64,
+    pub momentum: f64,
+}
+
+impl Outline {
+    /// About the steps of the recurrence, if each piece leaves a tail of `exp(log_tail)`.
+    pub fn levels(&self, log_tail: f64) -> u64 {
+        let levels = |piece: &Stretch| Sketch::new(piece.momentum, piece.steps as f64).highest(log_tail);
+        self.pieces.iter().map(levels).sum()
+    }
+
+    /// The same, with the last piece ending after about `time` steps.
+    fn ending_at(&self, time: &Interval) -> Outline {
+        let mut outline = self.clone();
+        if let Some(last) = outline.pieces.last_mut() {
+            last.steps = time.high.to_f64().ceil() as u64;
+        }
+        outline
+    }
 }
 
 /// The steps at which the pieces start.
@@ -137,6 +170,7 @@ pub fn evolve<S: Stepping>(
         end,
         reached: Approx::exact(start),
         results: vec![None; means.len()],
+        outline: Outline::default(),
         lasting_damping: 0.0,
         last_damping: 0.0,
         spent: 0.0,
@@ -188,6 +222,7 @@ struct March<'a, S: Stepping> {
     /// The solution at the start of the current piece.
     reached: Approx<S>,
     results: Vec<Option<Evolved<S>>>,
+    outline: Outline,
     /// The damping that every piece from here on needs.
     lasting_damping: f64,
     /// The damping with which the last piece succeeded.
@@ -216,13 +251,17 @@ impl<'a, S: Stepping> March<'a, S> {
             if let Some(next) = next {
                 moments.push(Moment { time: Interval::of(64, next - start), watch: None });
             }
+            let mut solved = self.solve_piece(index, &moments)?;
             // The exact flow does not enlarge the error of its start.
-            let mut solved = self
-                .solve_piece(index, &moments)?
-                .into_iter()
-                .map(|own| Approx { absolute: own.absolute + &self.reached.absolute, ..own });
-            for (own, result) in own.into_iter().zip(solved.by_ref()) {
-                self.results[own] = self.is_narrow(&result).then(|| Evolved::whole(result));
+            for result in &mut solved {
+                result.absolute = result.absolute.clone() + &self.reached.absolute;
+            }
+            let mut solved = solved.into_iter();
+            for ((own, moment), result) in own.into_iter().zip(&moments).zip(solved.by_ref()) {
+                if self.is_narrow(&result) {
+                    let outline = Some(Arc::new(self.outline.ending_at(&moment.time)));
+                    self.results[own] = Some(Evolved { outline, ..Evolved::whole(result) });
+                }
             }
             if let Some(reached) = solved.next() {
                 let before = std::mem::replace(&mut self.reached, reached);
@@ -264,6 +303,9 @@ impl<'a, S: Stepping> March<'a, S> {
             let growth = self.follow(index, &mut piece, &ceiling)?;
             self.spent += STEP_COST * piece.level as f64 + bookkeeping_cost(matrix, steps);
             let Some(growth) = growth else {
+                self.outline.pieces.push(Stretch { steps: steps as u64, momentum });
+                let log_growth = piece.peak.ln() - ceiling.ln();
+                self.outline.log_growth = self.outline.log_growth.max(log_growth);
                 self.last_damping = if index == 0 { 0.0 } else { damping };
                 return Ok(piece.finish());
             };
@@ -377,7 +419,7 @@ impl<'a, S: Stepping> March<'a, S> {
         let fill = |(result, mean): (Option<Evolved<S>>, &Interval)| {
             let values = if mean.low >= self.starts[piece] { &collected } else { &nothing };
             result
-                .or_else(|| Some(Evolved { values: values.clone(), cut_short: Some(stop.clone()) }))
+                .or_else(|| Some(Evolved { cut_short: Some(stop.clone()), ..Evolved::whole(values.clone()) }))
         };
         self.results.into_iter().zip(self.means).map(fill).collect()
     }

@@ -146,7 +146,7 @@ pub struct Piece<'a, S: Stepping> {
     /// Bounds the entries of the iterates of the last block.
     pub size: Upper,
     /// Bounds those of all iterates so far.
-    peak: Upper,
+    pub peak: Upper,
     sums: Vec<Sum<'a, S>>,
 }
 

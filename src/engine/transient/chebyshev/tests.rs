@@ -192,7 +192,7 @@ fn a_stop_leaves_a_lower_bound() {
         panic!("a stop is not reported")
     };
     for (result, truth) in results.into_iter().zip(case.by_uniformization::<f64>(0, 24)) {
-        let Evolved { values, cut_short } = result.unwrap();
+        let Evolved { values, cut_short, .. } = result.unwrap();
         assert!(cut_short.is_some());
         assert!(
             (0..truth.values.len()).all(|at| values.interval(at).low <= truth.interval(at).low)

@@ -19,9 +19,14 @@ use crate::engine::interval::Interval;
 use crate::engine::scalar::{Upper, magnitude};
 use crate::front::plan::Target;
 
-/// With fewer nodes or steps, the search costs more than it can save.
-const LEAST_NODES: usize = 4096;
-const LEAST_STEPS: f64 = 200.0;
+/// The search and the copying of parts cost about as much as this many steps on the whole graph.
+const SEARCH_STEPS: f64 = 200.0;
+/// What trying a few parts costs however small they are, in entries of a product in doubles: by the
+/// series, and by implicit steps.
+const SERIES_OVERHEAD: f64 = 4e6;
+const IMPLICIT_OVERHEAD: f64 = 5e8;
+/// About as many steps as implicit steps take the time of.
+const IMPLICIT_STEPS: f64 = 3e4;
 /// Each part takes two passes, and some are tried in vain, so only one of at most this share pays.
 const GREATEST_SHARE: f64 = 0.3;
 /// The first part, which only shows whether to go on, has about this share at most.
@@ -39,7 +44,10 @@ pub struct Truncated<S> {
 /// An enclosure for the whole graph, and how much of its error is due to reaching the frontier.
 struct Widened<S> {
     result: Evolved<S>,
+    /// From the upper end of the chance of reaching it.
     lost: Upper,
+    /// Whether that chance stands out from its own error, so that keeping more nodes would help.
+    is_real: bool,
 }
 
 /// The phase on some of its nodes.
@@ -81,27 +89,29 @@ impl<'p, 'a, S: Stepping> Part<'p, 'a, S> {
         let phase = TimedPhase::new(&self.graph, self.whole.rates, self.whole.context);
         let results = phase.evolve(&inside, durations)?;
         let chances = self.chances_of_leaving(&inside, durations, ceiling)?;
-        let widen = |(mut result, chance): (Evolved<S>, Result<Upper, Stop>)| match chance {
+        let widen = |(mut result, chance): (Evolved<S>, Result<Interval, Stop>)| match chance {
             Ok(chance) => {
-                let lost = chance * ceiling;
+                let lost = Upper::of(&chance.high) * ceiling;
                 result.values.absolute = result.values.absolute + &lost;
-                Widened { result, lost }
+                Widened { result, lost, is_real: chance.low * 4u8 > chance.high }
             }
             // What was collected on the kept nodes remains a lower bound.
-            Err(stop) => {
-                Widened { result: Evolved { cut_short: Some(stop), ..result }, lost: Upper::zero() }
-            }
+            Err(stop) => Widened {
+                result: Evolved { cut_short: Some(stop), ..result },
+                lost: Upper::zero(),
+                is_real: false,
+            },
         };
         Ok(results.into_iter().zip(chances).map(widen).collect())
     }
 
-    /// For each duration, bounds the probability of reaching the frontier from any watched node.
+    /// For each duration, encloses the greatest probability of reaching the frontier from a watched node.
     fn chances_of_leaving(
         &self,
         inside: &Request<S>,
         durations: &[Real],
         ceiling: &Upper,
-    ) -> Result<Vec<Result<Upper, Stop>>, Stop> {
+    ) -> Result<Vec<Result<Interval, Stop>>, Stop> {
         let TimedPhase { rates, context, .. } = *self.whole;
         let rate_of_leaving = |row: &[Edge]| {
             let edges = row.iter().filter(|edge| edge.target == FRONTIER.pack());
@@ -127,8 +137,8 @@ impl<'p, 'a, S: Stepping> Part<'p, 'a, S> {
         let rounding = S::unit(context.bits) * (1 + self.graph.degree() as u64);
         let greatest = |chances: Evolved<S>| {
             let chances = chances.finished()?.after(&rounding, &Upper::zero())?;
-            let highs = (0..chances.values.len()).map(|node| chances.interval(node).high);
-            Ok(highs.fold(Upper::zero(), |most, high| most.max(&Upper::of(&high))))
+            let each = (0..chances.values.len()).map(|node| chances.interval(node));
+            Ok(each.fold(Interval::of(64, 0), |most, own| most.max(&own)))
         };
         Ok(chances.into_iter().map(greatest).collect())
     }
@@ -145,7 +155,8 @@ impl<'p, 'a, S: Stepping> Part<'p, 'a, S> {
         let allowed =
             (least * &self.whole.context.tolerance).max(&(request.negligible.clone() * 64));
         let log_chance = (widened.lost.ln() - ceiling.ln()).min(-1e-3);
-        (widened.lost > allowed).then(|| (allowed.ln() - ceiling.ln()) / log_chance)
+        (widened.is_real && widened.lost > allowed)
+            .then(|| (allowed.ln() - ceiling.ln()) / log_chance)
     }
 }
 
@@ -157,6 +168,13 @@ fn ceiling<S: Stepping>(request: &Request<S>, longest: &Upper, bits: u32) -> Res
     Ok(Upper::of(&greatest(request.inflow)?) * longest + &at_the_end)
 }
 
+/// Whether a phase of so many steps costs more than trying to truncate it does.
+fn may_pay(graph: &Graph, steps: f64) -> bool {
+    let entries = (graph.len() + graph.edges().len()) as f64;
+    let overhead = if steps > IMPLICIT_STEPS { IMPLICIT_OVERHEAD } else { SERIES_OVERHEAD };
+    steps.is_finite() && steps >= SEARCH_STEPS && steps.min(IMPLICIT_STEPS) * entries >= overhead
+}
+
 /// For nonnegative inputs. `None` if no small part of the phase is enough.
 pub fn evolve<S: Stepping>(
     phase: &TimedPhase<S>,
@@ -165,7 +183,7 @@ pub fn evolve<S: Stepping>(
 ) -> Result<Option<Truncated<S>>, Stop> {
     let TimedPhase { graph, context, .. } = *phase;
     let starts = request.watch.unwrap_or(&[]);
-    if starts.is_empty() || graph.len() < LEAST_NODES.max(64 * starts.len()) {
+    if starts.is_empty() || graph.len() < 64 * starts.len() {
         return Ok(None);
     }
     let bounds = durations.iter().map(|duration| Upper::of(&Interval::of_real(64, duration).high));
@@ -174,7 +192,7 @@ pub fn evolve<S: Stepping>(
     let rates = Vec::from_iter(phase.rates.precise.iter().map(Float::to_f64));
     let exit = |node| graph.row(node).iter().map(|edge| rates[edge.rate as usize]).sum::<f64>();
     let steps = (0..graph.len() as u32).step_by(61).map(exit).fold(0.0, f64::max) * time;
-    if !(LEAST_STEPS..f64::INFINITY).contains(&steps) {
+    if !may_pay(graph, steps) {
         return Ok(None);
     }
     let ceiling = ceiling(request, &longest, context.bits)?;
