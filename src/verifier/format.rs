@@ -96,8 +96,14 @@ pub struct PlanEvidence {
     pub ports: Vector,
     /// One for each BSCC.
     pub biases: Vec<Vector>,
+    /// For the first BSCCs, what stands in place of a bias, if anything does.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub cycles: Vec<Option<Cycle>>,
     /// One for each timed phase.
     pub timed: Vec<Stepping>,
+    /// One for each time that a phase is checked by the defect of a guess.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub guesses: Vec<Vec<Window>>,
     /// If the first phase is truncated, the kept nodes: each as the number passed over before it.
     #[serde(rename = "near", default, skip_serializing_if = "Option::is_none")]
     pub kept: Option<String>,
@@ -118,6 +124,21 @@ pub struct PlanEvidence {
 pub struct Vector {
     pub shift: u64,
     pub entries: String,
+    /// A further shift for each entry, in decimal.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub shifts: Option<String>,
+}
+
+/// Guesses at what a run in a BSCC earns until it next comes to the anchor, and at the time that
+/// takes, each with its Lyapunov vector.
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Cycle {
+    pub anchor: u32,
+    pub earned: Vector,
+    pub earned_lyapunov: Vector,
+    pub time: Vector,
+    pub time_lyapunov: Vector,
 }
 
 /// How one timed phase is checked. The keys that are set select the rule.
@@ -133,6 +154,42 @@ pub struct Stepping {
     /// The phase is replayed in `2^strides` equal parts.
     #[serde(default, skip_serializing_if = "num_traits::Zero::is_zero")]
     pub strides: u64,
+    /// The phase is followed by a three-term recurrence.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub chebyshev: Option<Chebyshev>,
+    /// The phase is checked by the defect of the plan's next guess.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub implicit: bool,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Chebyshev {
+    /// The iterates may outgrow the values by so many binary places.
+    pub headroom: u64,
+    pub pieces: Vec<Piece>,
+}
+
+/// A stretch of time, counted in steps of uniformization, and the momentum of its recurrence.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Piece {
+    pub steps: u64,
+    pub momentum: u64,
+}
+
+/// A guess at the values in a stretch of time, as a sum of Legendre's polynomials.
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Window {
+    /// Its length, as a fraction of the duration.
+    pub share: String,
+    /// A coefficient is a weighted sum of the basis, divided by `2^shift`.
+    pub shift: u64,
+    /// Vectors of integers in hexadecimal.
+    pub basis: Vec<String>,
+    /// For each coefficient, an integer for each vector.
+    pub weights: Vec<String>,
 }
 
 /// What proves that a term equals a closed form.

@@ -5,7 +5,7 @@ use std::str::FromStr;
 use malachite::base::num::arithmetic::traits::Floor;
 use malachite::base::num::conversion::traits::FromStringBase;
 use malachite::base::num::logic::traits::SignificantBits;
-use malachite::{Natural, Rational};
+use malachite::{Integer, Natural, Rational};
 use num_bigint::{BigInt, BigUint, Sign};
 
 use super::format::Vector;
@@ -154,11 +154,23 @@ pub fn list<T: FromStr>(text: &str, count: usize) -> Checked<Vec<T>> {
     entries(text, count, |word| word.parse().ok())
 }
 
+/// Exactly `count` integers in hexadecimal, which may be negative.
+pub fn integers(text: &str, count: usize) -> Checked<Vec<Integer>> {
+    entries(text, count, |word| Integer::from_string_base(16, word))
+}
+
 impl Vector {
     pub fn read(&self, count: usize) -> Checked<Vec<Natural>> {
         reserve(count, admitted(self.shift)?)?;
         let read = |word: &str| Some(Natural::from_string_base(16, word)? << self.shift);
-        let values = entries(&self.entries, count, read)?;
+        let mut values = entries(&self.entries, count, read)?;
+        if let Some(shifts) = &self.shifts {
+            let shifts = list::<u64>(shifts, count)?;
+            reserve(count, admitted(shifts.iter().copied().max().unwrap_or(0))?)?;
+            for (value, shift) in values.iter_mut().zip(shifts) {
+                *value <<= shift;
+            }
+        }
         let longest = greatest(&values).significant_bits();
         reserve(count, admitted(longest / 2)? * 2)?;
         Ok(values)

@@ -165,7 +165,7 @@ fn durations_are_checked() {
         &REPAIR,
         "P=? [ G<=9 time(here) - time(\"full\") <= 1 ]",
         &[
-            (first, &|_| json!({"digits": 8}), "rule `bands`"),
+            (first, &|_| json!({"digits": 8}), "rule `sericola`"),
             (first, &|_| json!({"levels": 8}), "rule `format`"),
             (first, &|_| Value::Null, "rule `claim`"),
         ],
@@ -191,7 +191,7 @@ fn late_durations_are_checked() {
         &[
             (&field("/horizon/0"), &|_| json!("0"), "rule `horizon`"),
             (&field("/horizon/0"), &|_| json!("1"), "rule `claim`"),
-            (&field("/horizon/1"), &|_| json!({"digits": 62}), "rule `bands`"),
+            (&field("/horizon/1"), &|_| json!({"digits": 62}), "rule `sericola`"),
             (&field("/horizon/1"), &|_| json!({"cones": {"events": 9, "digits": 99}}), wrong_kind),
             (&field(""), &|own| json!({"horizon": ["1", own]}), wrong_kind),
             (&field(""), &|_| json!({"levels": 9}), wrong_kind),

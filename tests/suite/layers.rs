@@ -19,8 +19,17 @@ const ENGINE: &[&str] = &[
     "ladder",
     "certify",
 ];
-const FRONT: &[&str] =
-    &["syntax", "model", "formats", "chain", "plan", "logic", "inputs", "initial_distribution"];
+const FRONT: &[&str] = &[
+    "syntax",
+    "model",
+    "formats",
+    "chain",
+    "plan",
+    "cut",
+    "logic",
+    "inputs",
+    "initial_distribution",
+];
 const LIBRARY: &[&str] = &["output", "sweep", "report", "export", "study", "audit"];
 
 fn rust_files(path: &Path) -> Vec<PathBuf> {

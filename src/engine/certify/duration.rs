@@ -19,7 +19,7 @@ use crate::front::logic::duration::{Problem, Test};
 use crate::front::plan::{Plan, Target};
 use crate::verifier::Bounds;
 use crate::verifier::enclose::poisson::Poisson;
-use crate::verifier::enclose::replay::mean_steps;
+use crate::verifier::enclose::step::mean_steps;
 use crate::verifier::enclose::word::{ONE_WORD, TWO_WORDS};
 use crate::verifier::format::Resolution;
 use crate::verifier::rule::Checked;

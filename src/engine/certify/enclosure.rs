@@ -5,22 +5,22 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::forecast::{Forecast, Magnitudes};
-use super::stepping::Task;
+use super::schedule::Schedule;
 pub use super::vector::exponent;
 use super::vector::{Lifted, entrywise_spread, real_exponent, written_entrywise};
+use super::windows::Finder;
 use crate::basics::budget::{Budget, Stop};
 use crate::basics::limits;
-use crate::basics::number::{Real, Weights};
 use crate::engine::enclose::{Arithmetic, Attempt, Bounds, Guess, Rung, Witness};
 use crate::engine::instructions::InstructionSet;
 use crate::engine::ladder::Enclosed;
 use crate::engine::linear::{self, Solvers};
-use crate::front::plan::{Phase, Plan, Ports};
+use crate::front::plan::{Plan, Ports};
 use crate::verifier;
-use crate::verifier::enclose::replay::mean_steps;
+use crate::verifier::enclose::defect::Written;
 use crate::verifier::enclose::truncation::Truncation;
 use crate::verifier::enclose::{self, Grid};
-use crate::verifier::format::{Cycle, PlanEvidence, Stepping, Vector};
+use crate::verifier::format::{Cycle, PlanEvidence, Vector};
 use crate::verifier::rule::Checked;
 
 /// Costs are in nanoseconds, roughly. Below this one, the rules are run and not foreseen.
@@ -174,65 +174,6 @@ fn write_entrywise(witness: &Witness<&dyn Guess>, digits: i64, evidence: &mut Pl
     }
 }
 
-/// How the timed phases are to be checked, in their order.
-#[derive(Default)]
-struct Schedule {
-    cheapest: Vec<Stepping>,
-    /// The alternative with no squaring.
-    stepwise: Vec<Stepping>,
-    /// That of `cheapest`.
-    cost: f64,
-}
-
-impl Schedule {
-    /// Aims at an error of `2^-accuracy`, where the values after the last timed phase are below
-    /// `2^top`.
-    fn new(
-        plan: &Plan,
-        truncation: Option<&Truncation>,
-        accuracy: i64,
-        mut top: i64,
-    ) -> Checked<Schedule> {
-        let mut schedule = Schedule::default();
-        for (index, phase) in plan.phases.iter().enumerate().rev() {
-            let Some(duration) = &phase.duration else { continue };
-            top = exponent_before(phase, duration, top);
-            let graph = match truncation {
-                Some(truncation) if index == 0 => &truncation.kept.graph,
-                _ => &phase.graph,
-            };
-            let mean = mean_steps(&plan.rates, graph, duration)?;
-            let task = Task::new(graph, &mean, (accuracy + top) as u64);
-            let way = task.cheapest();
-            schedule.cheapest.insert(0, way.stepping);
-            schedule.stepwise.insert(0, task.stepwise().stepping);
-            schedule.cost += way.cost;
-        }
-        Ok(schedule)
-    }
-
-    /// Strides and squarings hand values on in the plan's unit, which must be as fine as theirs.
-    fn least_bits(&self) -> i64 {
-        let all = self.cheapest.iter().chain(&self.stepwise);
-        let composed = all.filter(|stepping| stepping.squarings + stepping.strides > 0);
-        composed.map(|stepping| stepping.digits as i64).max().unwrap_or(0)
-    }
-}
-
-/// An exponent above the values at the start of a phase, given one above those that follow it.
-fn exponent_before(phase: &Phase, duration: &Real, mut top: i64) -> i64 {
-    let most = |weights: &Option<Weights>| {
-        weights.iter().flat_map(|weights| &weights.values).map(real_exponent).max()
-    };
-    if let Some(payoff) = most(&phase.payoff) {
-        top = top.max(payoff) + 1;
-    }
-    if let Some(earning) = most(&phase.earning) {
-        top = top.max(earning + real_exponent(duration) + 2) + 1;
-    }
-    top
-}
-
 /// Evidence that has not been checked.
 pub struct Draft<'a> {
     plan: &'a Plan,
@@ -242,8 +183,9 @@ pub struct Draft<'a> {
     magnitudes: Magnitudes,
     /// That of running the rules.
     cost: f64,
-    /// The timed phases with no squaring.
-    stepwise: Vec<Stepping>,
+    schedule: Schedule,
+    /// The absolute error to aim at is `2^-accuracy`.
+    accuracy: i64,
 }
 
 /// Bounds around those that the verifier's rules will give.
@@ -268,22 +210,28 @@ impl<'a> Draft<'a> {
 
         // On a higher level, the engine's truncation may be what was too coarse.
         let may_truncate = level == 0 && plan.ports == Ports::None;
-        let kept = witness.near.as_deref().filter(|_| may_truncate).map(gaps);
+        let kept = witness.kept.as_deref().filter(|_| may_truncate).map(gaps);
         let truncation =
             kept.as_ref().map(|kept| Truncation::new(&plan.phases[0], kept)).transpose()?;
 
         // The absolute error to aim at is 2^-accuracy.
         let accuracy =
             (i64::from(goal) - typical_exponent(plan, bounds)).max(0) + magnitudes.rounds;
-        let schedule =
-            Schedule::new(plan, truncation.as_ref(), accuracy, magnitudes.values.max(1))?;
+        let schedule = Schedule::new(
+            plan,
+            truncation.as_ref(),
+            &witness.methods,
+            accuracy,
+            magnitudes.values.max(1),
+        )?;
         let edges: usize = plan.graphs().map(|graph| graph.edges().len()).sum();
-        let cost = schedule.cost + EDGE_COST * edges as f64;
+        let cost = schedule.sure.cost + EDGE_COST * edges as f64;
 
         // The linear rules count rates in the same unit as values.
         let slowest =
             if is_timed(plan) { 0 } else { plan.rates.iter().map(real_exponent).fold(0, i64::min) };
-        let for_guesses = accuracy.max(digits) + guesses.spread() + entrywise_bits(&witness, digits) - slowest;
+        let for_guesses =
+            accuracy.max(digits) + guesses.spread() + entrywise_bits(&witness, digits) - slowest;
         let bits = for_guesses.max(schedule.least_bits()) + GUARD_BITS;
 
         // The Lyapunov vector counts jumps, so a few places behind the point keep its drift; and
@@ -294,7 +242,8 @@ impl<'a> Draft<'a> {
             ports: guesses.ports.written(digits, bits),
             biases: guesses.biases.iter().map(|bias| bias.written(digits, bits)).collect(),
             cycles: Vec::new(),
-            timed: schedule.cheapest,
+            timed: schedule.sure.timed.clone(),
+            guesses: Vec::new(),
             kept,
             solution: guesses.solution.written(digits, bits),
             lyapunov: Vector { shift: 0, ..guesses.lyapunov.written(lyapunov_digits, 0) },
@@ -302,17 +251,22 @@ impl<'a> Draft<'a> {
             rounds_solution: guesses.rounds_solution.written(digits, bits),
         };
         write_entrywise(&witness, digits, &mut evidence);
-        let stepwise = schedule.stepwise;
-        Ok(Draft { plan, bounds, evidence, truncation, magnitudes, cost, stepwise })
+        Ok(Draft { plan, bounds, evidence, truncation, magnitudes, cost, schedule, accuracy })
     }
 
     /// Runs the rules, or foresees their outcome where that is allowed and saves time.
     pub fn outcome(&mut self, may_foresee: bool, budget: &Budget) -> Checked<Outcome> {
-        if let Some(bounds) = self.try_without_squaring(budget) {
+        if let Some(bounds) = self.try_guesses(budget).or_else(|| self.try_without_squaring(budget))
+        {
             return Ok(Outcome { bounds, is_foreseen: false });
         }
         let forecast = Forecast {
-            grid: Grid { plan: self.plan, bits: self.evidence.bits, budget },
+            grid: Grid {
+                plan: self.plan,
+                bits: self.evidence.bits,
+                guesser: &Written::new(&[]),
+                budget,
+            },
             timed: &self.evidence.timed,
             truncation: self.truncation.as_ref(),
             magnitudes: self.magnitudes,
@@ -333,13 +287,30 @@ impl<'a> Draft<'a> {
         Ok(Outcome { bounds, is_foreseen: false })
     }
 
+    /// Runs the rules that follow the engine's methods. If they succeed, they are the evidence.
+    fn try_guesses(&mut self, budget: &Budget) -> Option<verifier::Bounds> {
+        let Schedule { guessed, sure, .. } = &self.schedule;
+        if guessed.cost >= sure.cost {
+            return None;
+        }
+        self.evidence.timed.clone_from(&guessed.timed);
+        let finder = Finder::new(self.accuracy, sure.cost);
+        let bounds = enclose::enclose_with(self.plan, &self.evidence, &finder, budget).ok();
+        match bounds {
+            Some(_) => self.evidence.guesses = finder.into_guesses(),
+            None => self.evidence.timed.clone_from(&sure.timed),
+        }
+        bounds
+    }
+
     /// Before a costly squaring, an early end gets a short turn. If it succeeds, it is the evidence.
     fn try_without_squaring(&mut self, budget: &Budget) -> Option<verifier::Bounds> {
         let squares = self.evidence.timed.iter().any(|stepping| stepping.squarings > 0);
         if !squares || self.cost <= SLOW {
             return None;
         }
-        let squared = std::mem::replace(&mut self.evidence.timed, self.stepwise.clone());
+        let squared =
+            std::mem::replace(&mut self.evidence.timed, self.schedule.stepwise.timed.clone());
         let turn = budget.within(Duration::from_nanos((self.cost / 4.0) as u64));
         let bounds = enclose::enclose(self.plan, &self.evidence, &turn).ok();
         if bounds.is_none() {

@@ -9,8 +9,10 @@ mod duration;
 mod enclosure;
 mod forecast;
 mod identity;
+mod schedule;
 mod stepping;
 mod vector;
+mod windows;
 
 use std::sync::Arc;
 use std::time::Duration;

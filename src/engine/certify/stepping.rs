@@ -1,16 +1,19 @@
 //! The ways for the verifier to get through a timed phase, and what they cost. A cost is a rough
 //! number of nanoseconds, and only steers a choice.
 
+use std::f64::consts::LN_2;
 use std::ops::Range;
 
 use malachite::Natural;
 use malachite::base::num::logic::traits::SignificantBits;
 
 use crate::basics::graph::Graph;
-use crate::verifier::enclose::replay::step_loss;
+use crate::engine::transient::{Method, Outline};
+use crate::verifier::enclose::chebyshev::{MOMENTUM_BITS, OFFSET_PLACES};
+use crate::verifier::enclose::step::{MOST_STEPS, step_loss};
 use crate::verifier::enclose::strides::STRIDES_BITS;
 use crate::verifier::enclose::word::{ONE_WORD, TWO_WORDS};
-use crate::verifier::format::Stepping;
+use crate::verifier::format::{Chebyshev, Piece, Stepping};
 
 /// From about this many steps on, a phase often ends early.
 const LONG: f64 = 1e4;
@@ -24,6 +27,9 @@ const LEAST_DOUBLINGS: u64 = 8;
 /// A squaring that costs more would pass the time that `verify` allows, so an early end is the only
 /// hope.
 const TOO_SLOW: f64 = 6e11;
+/// A rule that rests on a guess has to be run to know its outcome, so it is worth its while only
+/// from this cost of uniformization on.
+const WORTH_A_GUESS: f64 = 2e8;
 
 /// A way to check a phase, and its cost if it does not end early.
 pub struct Way {
@@ -63,6 +69,61 @@ impl<'a> Task<'a> {
         let stepwise = self.stepwise();
         let squaring = self.squaring();
         if stepwise.cost <= squaring.cost { stepwise } else { squaring }
+    }
+
+    /// The way that follows the engine's method, unless uniformization is about as cheap.
+    pub fn following(&self, method: Option<&Method>) -> Way {
+        let sure = self.cheapest();
+        let guessed = match method {
+            Some(Method::Chebyshev(outline)) if self.mean < MOST_STEPS as f64 => {
+                self.chebyshev(outline)
+            }
+            Some(Method::Chebyshev(_) | Method::Implicit) => self.implicit(),
+            _ => return sure,
+        };
+        if sure.cost >= WORTH_A_GUESS && 2.0 * guessed.cost < sure.cost { guessed } else { sure }
+    }
+
+    fn chebyshev(&self, outline: &Outline) -> Way {
+        /// Asking for more digits than the engine did takes more steps, in which iterates may grow.
+        const MARGIN: u64 = 12;
+        /// The tolerance is charged for each piece, and on both sides.
+        const SHARES: u64 = 5;
+        let headroom = MARGIN + (2.0 * outline.log_growth / LN_2).ceil() as u64;
+        let above = OFFSET_PLACES + headroom + 2;
+        let Words { digits, step_cost } = self.words(self.doublings + above + SHARES);
+        let in_units = |momentum: f64| (momentum * (1u64 << MOMENTUM_BITS) as f64) as u64;
+        let pieces = outline.pieces.iter();
+        let mut pieces: Vec<Piece> = pieces
+            .map(|own| Piece { steps: own.steps, momentum: in_units(own.momentum) })
+            .collect();
+        // The verifier's steps are a little shorter than the engine's.
+        let steps: u64 = pieces.iter().map(|piece| piece.steps).sum();
+        if let Some(last) = pieces.last_mut() {
+            last.steps += (self.mean as u64).saturating_sub(steps);
+        }
+        let log_tail = -LN_2 * (self.wanted + above + SHARES + self.doublings) as f64;
+        let stepping = Stepping {
+            digits,
+            tolerance: Some(digits - self.wanted - above - SHARES),
+            chebyshev: Some(Chebyshev { headroom, pieces }),
+            ..Stepping::default()
+        };
+        Way { stepping, cost: 1.5 * step_cost * outline.levels(log_tail) as f64 }
+    }
+
+    fn implicit(&self) -> Way {
+        /// The rounding of a rate is charged for each edge, coefficient and window.
+        const GUARD_DIGITS: u64 = 24;
+        let digits = self.wanted + self.doublings + GUARD_DIGITS;
+        let windows = 1.0 + self.doublings as f64 / 3.0;
+        let coefficients = 6.0 + self.wanted as f64 / 2.0;
+        let vectors = 2.0 + self.wanted as f64 / 4.0;
+        let products = vectors * self.graph.len() as f64 + 2.0 * self.graph.edges().len() as f64;
+        Way {
+            stepping: Stepping { digits, implicit: true, ..Stepping::default() },
+            cost: windows * coefficients * products * product_cost(digits),
+        }
     }
 
     /// The shortest words that leave the wanted digits, if one step's loss grows by `2^growth`.

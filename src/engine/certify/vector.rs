@@ -86,7 +86,8 @@ pub fn written_entrywise(guess: &dyn Guess, digits: i64, bits: i64) -> Vector {
 /// How many binary places lie between the least and the greatest of the entries and 1.
 pub fn entrywise_spread(guess: &dyn Guess) -> i64 {
     let exponents = (0..guess.size()).map(|index| exponent(&guess.entry(index)));
-    let [least, most] = exponents.fold([0; 2], |[least, most], own| [own.min(least), own.max(most)]);
+    let [least, most] =
+        exponents.fold([0; 2], |[least, most], own| [own.min(least), own.max(most)]);
     most - least
 }
 

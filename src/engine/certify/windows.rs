@@ -17,7 +17,7 @@ use crate::engine::scalar::Upper;
 use crate::engine::transient::implicit::{Problem, Recorded, Stepper, moderate};
 use crate::front::plan::Target;
 use crate::verifier::enclose::defect::Guesser;
-use crate::verifier::enclose::replay::mean_steps;
+use crate::verifier::enclose::step::mean_steps;
 use crate::verifier::enclose::timed::{Ends, TimedPhase};
 use crate::verifier::format::Window;
 use crate::verifier::rule::Checked;

@@ -7,7 +7,7 @@ use super::*;
 use crate::basics::graph::{Edge, Graph};
 use crate::basics::number::Weights;
 use crate::engine::scalar::{Approx, Spiteful};
-use crate::engine::transient::{Request, Summation, TimedPhase, Uniformized};
+use crate::engine::transient::{Request, TimedPhase, Uniformized};
 use crate::front::plan::{Bscc, Phase, Ports};
 
 fn context(bits: u32, goal: i32, budget: &Budget) -> Context<'_> {
@@ -30,7 +30,7 @@ fn by_series<S: Stepping>(
     request: &Request<S>,
     durations: &[Real],
 ) -> Vec<Approx<S>> {
-    let results = matrix.evolve(request, durations, Summation::Series { step_limit: u64::MAX });
+    let results = matrix.by_series(request, durations, u64::MAX);
     results.unwrap().unwrap().into_iter().map(|result| result.finished().unwrap()).collect()
 }
 
@@ -67,9 +67,11 @@ fn coarse_truncations_and_early_stops_are_accounted_for() {
             let matrix = Uniformized::<Float>::new(&graph, &rates, context).unwrap();
             let negligible = &Upper::power_of_two(negligible);
             let request = Request { last, inflow, watch: None, tolerated: negligible, negligible };
-            let tried = [Summation::Series { step_limit: 3000 }, Summation::Squaring];
-            let evolve = |summation| matrix.evolve(&request, &durations, summation).unwrap();
-            tried.into_iter().find_map(evolve).unwrap().remove(0).values
+            let series = matrix.by_series(&request, &durations, 3000).unwrap();
+            series
+                .unwrap_or_else(|| matrix.by_squaring(&request, &durations).unwrap())
+                .remove(0)
+                .values
         };
         let (found, truth) = (evolve(&coarse, slack), evolve(&fine, -150));
         for node in 0..size as usize {
@@ -227,7 +229,12 @@ fn assert_holds_under_spite(plan: &Plan) {
         let attempt =
             Attempt { plan, wanted: &[0], rung, instructions: InstructionSet::best(), budget };
         assert!(
-            holds(&attempt.run::<Spiteful>(Spiteful::BITS, 4, &[], &mut Solvers::default()).unwrap()[0].at(0), &truth[0]),
+            holds(
+                &attempt.run::<Spiteful>(Spiteful::BITS, 4, &[], &mut Solvers::default()).unwrap()
+                    [0]
+                .at(0),
+                &truth[0]
+            ),
             "{spite:?}"
         );
     });

@@ -73,11 +73,19 @@ impl Attempt<'_> {
         self.in_arithmetic(durations, &mut Solvers::default())
     }
 
-    fn in_arithmetic(&self, durations: &[Real], solvers: &mut Solvers) -> Result<Vec<Box<dyn Bounds>>, Stop> {
+    fn in_arithmetic(
+        &self,
+        durations: &[Real],
+        solvers: &mut Solvers,
+    ) -> Result<Vec<Box<dyn Bounds>>, Stop> {
         match self.rung.arithmetic {
             Arithmetic::Double => self.run::<f64>(0, self.rung.goal, durations, solvers),
-            Arithmetic::DoubleDouble => self.run::<DoubleDouble>(0, LEAST_USEFUL_BITS, durations, solvers),
-            Arithmetic::Multiple(bits) => self.run::<Float>(bits, LEAST_USEFUL_BITS, durations, solvers),
+            Arithmetic::DoubleDouble => {
+                self.run::<DoubleDouble>(0, LEAST_USEFUL_BITS, durations, solvers)
+            }
+            Arithmetic::Multiple(bits) => {
+                self.run::<Float>(bits, LEAST_USEFUL_BITS, durations, solvers)
+            }
         }
     }
 
@@ -98,7 +106,7 @@ impl Attempt<'_> {
         bits: u32,
         least_bits: u32,
         durations: &[Real],
- solvers: &mut Solvers,
+        solvers: &mut Solvers,
     ) -> Result<Vec<Box<dyn Bounds>>, Stop> {
         let plan = self.plan;
         let context = Context {

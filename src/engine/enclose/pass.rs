@@ -7,7 +7,9 @@ use crate::basics::budget::Stop;
 use crate::basics::number::{Real, Weights};
 use crate::engine::context::Context;
 use crate::engine::interval::Interval;
-use crate::engine::linear::{Accuracy, Average, AverageProof, AverageSolver, Solvers, System, Transient};
+use crate::engine::linear::{
+    Accuracy, Average, AverageProof, AverageSolver, Solvers, System, Transient,
+};
 use crate::engine::scalar::{Approx, Scalar, Upper};
 use crate::engine::transient::{Evolved, Rates, Request, Stepping, TimedPhase};
 use crate::front::plan::{Bscc, Phase, Plan, Ports, Target};
@@ -58,7 +60,7 @@ impl<'a, S: Stepping> Pass<'a, S> {
         plan: &'a Plan,
         rates: &'a Rates<S>,
         unbounded: Option<&'a System<'a, S>>,
- solvers: &'a mut Solvers,
+        solvers: &'a mut Solvers,
         context: &'a Context<'a>,
     ) -> Self {
         let timed = plan.phases.iter().map(|phase| TimedPhase::new(&phase.graph, rates, context));
@@ -68,7 +70,7 @@ impl<'a, S: Stepping> Pass<'a, S> {
             rates: &rates.rounded,
             timed: timed.collect(),
             unbounded: unbounded.map(|system| Transient::new(system, &mut solvers.unbounded)),
- average_solvers: &mut solvers.averages,
+            average_solvers: &mut solvers.averages,
             averages: None,
             witness: Witness::default(),
         }
@@ -210,15 +212,19 @@ impl<'a, S: Stepping> Pass<'a, S> {
         durations: &[Real],
     ) -> Result<Vec<Evolved<S>>, Stop> {
         let phase = &self.timed[index];
-        self.witness.near = None;
         // Restarts need many passes that all apply one linear map, to inputs of either sign.
-        if !matches!(self.plan.ports, Ports::Restarts(_))
-            && let Some(truncated) = phase.evolve_truncated(request, durations)?
-        {
-            self.witness.near = Some(truncated.kept.into());
-            return Ok(truncated.results);
+        let has_restarts = matches!(self.plan.ports, Ports::Restarts(_));
+        let truncated =
+            if has_restarts { None } else { phase.evolve_truncated(request, durations)? };
+        self.witness.kept = truncated.as_ref().map(|truncated| truncated.kept[..].into());
+        let results = match truncated {
+            Some(truncated) => truncated.results,
+            None => phase.evolve(request, durations)?,
+        };
+        if let Some(result) = results.last() {
+            self.witness.methods.insert(index, result.method.clone());
         }
-        phase.evolve(request, durations)
+        Ok(results)
     }
 
     /// The values of the watched nodes, or of all if the phase is not the first.

@@ -180,7 +180,11 @@ fn bounds_hold_when_every_operation_errs_to_one_side() {
                 instructions: InstructionSet::best(),
                 budget: &budget,
             };
-            let Ok(bounds) = attempt.run::<Spiteful>(Spiteful::BITS, 4, &[], &mut Solvers::default()) else { continue };
+            let Ok(bounds) =
+                attempt.run::<Spiteful>(Spiteful::BITS, 4, &[], &mut Solvers::default())
+            else {
+                continue;
+            };
             let found = [0, 1].map(|start| bounds[0].at(start));
             assert!(
                 holds(&found[0], &truth[0]) && holds(&found[1], &truth[1]),

@@ -9,7 +9,7 @@ use super::Bounds;
 use crate::engine::interval::Interval;
 use crate::engine::linear::Cycle;
 use crate::engine::scalar::Scalar;
-use crate::engine::transient::Evolved;
+use crate::engine::transient::{Evolved, Method};
 
 /// Each vector is empty if the plan has no use for it.
 #[derive(Default)]
@@ -31,7 +31,9 @@ pub struct Witness<V> {
     /// The values of the unbounded phase, if the ports are worth `rounds` and accepting is worth nothing.
     pub rounds_solution: V,
     /// The sorted nodes on which the first phase was solved, unless that was all of them.
-    pub near: Option<Arc<[u32]>>,
+    pub kept: Option<Arc<[u32]>>,
+    /// By the number of each timed phase.
+    pub methods: BTreeMap<usize, Method>,
 }
 
 impl<V> Witness<V> {
@@ -68,6 +70,17 @@ pub struct Witnessed<S> {
     pub witness: Arc<Witness<Vec<S>>>,
 }
 
+impl<S> Witnessed<S> {
+    /// The durations of a sweep share all phases but the first.
+    fn methods(&self) -> BTreeMap<usize, Method> {
+        let mut methods = self.witness.methods.clone();
+        if let Some(first) = methods.get_mut(&0) {
+            first.clone_from(&self.result.method);
+        }
+        methods
+    }
+}
+
 impl<S: Scalar> Bounds for Witnessed<S> {
     fn at(&self, start: usize) -> Interval {
         let bounds = self.result.values.interval(start);
@@ -91,7 +104,8 @@ impl<S: Scalar> Bounds for Witnessed<S> {
             is_shaped: own.is_shaped,
             rounds: &own.rounds,
             rounds_solution: &own.rounds_solution,
-            near: own.near.clone(),
+            kept: own.kept.clone(),
+            methods: self.methods(),
         }
     }
 }

@@ -2,6 +2,7 @@
 
 use std::time::Instant;
 
+use crate::engine::enclose::Bounds;
 use crate::engine::interval::Interval;
 use crate::front::logic::formula::Formula;
 
@@ -34,4 +35,12 @@ impl Log {
 /// What an attempt that began at `started` has achieved.
 pub fn outcome(bounds: &Interval, started: Instant) -> String {
     format!("width {:.2e} in {:.3} s", bounds.width(), started.elapsed().as_secs_f64())
+}
+
+/// Names the methods that solved the timed phases, if there are any.
+pub fn methods(bounds: &dyn Bounds) -> String {
+    let mut names = Vec::from_iter(bounds.witness().methods.values().map(|method| method.name()));
+    names.sort_unstable();
+    names.dedup();
+    if names.is_empty() { String::new() } else { format!(", by {}", names.join(" and ")) }
 }

@@ -155,7 +155,9 @@ impl Part {
             match attempt(&self.plan, &wanted, rung, demand.budget).enclose() {
                 Ok(bounds) => {
                     let outcome = explain::outcome(&bounds.at(*first), started);
-                    note(format!("{}, aiming at {} bits: {outcome}", rung.arithmetic, rung.goal));
+                    let methods = explain::methods(&*bounds);
+                    let Rung { arithmetic, goal } = rung;
+                    note(format!("{arithmetic}{methods}, aiming at {goal} bits: {outcome}"));
                     self.keep(rung, bounds, demand.budget);
                     demand.budget.check()?;
                     return Ok(Some(rung));

@@ -105,7 +105,9 @@ impl Krylov {
         while least > target && steps < MOST_STEPS * goal.effort && steps <= last_gain + patience {
             let done = (first / least).ln() / (first / target).ln();
             let left = (steps + 1) as f64 * (1.0 / done - 1.0);
-            if !(goal.may_go_on)(steps as f64, left) || budget.report("solving", Some(done)).is_err() {
+            if !(goal.may_go_on)(steps as f64, left)
+                || budget.report("solving", Some(done)).is_err()
+            {
                 break;
             }
             steps += 1;

@@ -22,7 +22,8 @@ impl<S: Scalar> Lyapunov<S> {
         let tiny = system.tiny();
         let Residual { values, errors } = system.residual(|_| zero.clone(), y).ok()?;
         // The error is taken twice, which covers the rounding of this sum.
-        let below = |(value, error): (&S, &S)| zero.minus(&value.plus(&error.plus(&tiny).scaled(1)));
+        let below =
+            |(value, error): (&S, &S)| zero.minus(&value.plus(&error.plus(&tiny).scaled(1)));
         let image: Vec<S> = values.iter().zip(&errors).map(below).collect();
         let suffices = |(image, wanted): (&S, &S)| *image > tiny && image.scaled(2) >= *wanted;
         if !image.iter().zip(wanted).all(suffices) {

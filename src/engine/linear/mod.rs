@@ -24,7 +24,6 @@ use std::collections::BTreeMap;
 
 pub use self::average::{Average, AverageProof, AverageSolver, Cycle};
 pub use self::guess::Guesser;
-#[allow(unused_imports)]
 pub use self::shifted::{Shifted, ShiftedSolver};
 pub use self::system::System;
 pub use self::transient::{Accuracy, Transient};

@@ -35,19 +35,15 @@ pub struct ShiftedSolver<'a> {
 impl<'a> Shifted<'a> {
     pub fn new(graph: &'a Graph, rates: &[f64], budget: &'a Budget) -> Result<Self, Stop> {
         budget.check()?;
-        Ok(Shifted {
-            graph,
-            rates: rates.to_vec(),
-            budget,
- analysis: Analysis::default(),
-        })
+        Ok(Shifted { graph, rates: rates.to_vec(), budget, analysis: Analysis::default() })
     }
 
     /// An estimate of the multiply-adds for one shift with so many right sides.
     pub fn cost(&self, solves: usize) -> f64 {
         let solves = solves as f64;
         let iterating = solves * USUAL_STEPS * cost::iteration(self.graph);
-        let eliminating = self.analysis.rough_cost(self.graph) + solves * cost::iteration(self.graph);
+        let eliminating =
+            self.analysis.rough_cost(self.graph) + solves * cost::iteration(self.graph);
         iterating.min(eliminating)
     }
 
@@ -104,7 +100,7 @@ impl ShiftedSolver<'_> {
             may_go_on: &|steps, _| self.shared.tree_that_beats(steps).is_none(),
         };
         let mut iterate = krylov.solve(scaled, &goal, self.shared.budget);
- self.shared.budget.check()?;
+        self.shared.budget.check()?;
         for value in &mut iterate.values {
             *value = Wide::new(*value, exponent).in_units(0);
         }

@@ -88,7 +88,8 @@ impl Case {
                 };
                 let round = level * width + (place + 1) % width;
                 let targets = [up, down, Some(round), Some(somewhere(level, &mut rng))];
-                let edge = |(target, rate): (Option<u32>, u32)| Some(Edge { target: target?, rate });
+                let edge =
+                    |(target, rate): (Option<u32>, u32)| Some(Edge { target: target?, rate });
                 case.graph.push_row(targets.into_iter().zip(first_rate..).filter_map(edge));
                 case.earning.push(f64::from(u8::from(is_top || kind == Kind::LongTime)));
             }
@@ -136,7 +137,11 @@ impl Case {
         earned / if self.kind == Kind::RareAverage { &time } else { &rows[0][&EXIT] }
     }
 
-    fn enclose<S: Scalar>(&self, context: &Context, solvers: &mut Solvers) -> Result<Interval, Stop> {
+    fn enclose<S: Scalar>(
+        &self,
+        context: &Context,
+        solvers: &mut Solvers,
+    ) -> Result<Interval, Stop> {
         let bits = context.bits;
         let rates = Vec::from_iter(self.rates.iter().map(|rate| S::from_float(rate, bits)));
         let earning = Vec::from_iter(self.earning.iter().map(|x| S::from_f64(*x, bits)));
@@ -190,7 +195,10 @@ fn each_arithmetic_goes_on_with_the_solver_of_the_last() {
     let eliminations = Arc::new(AtomicUsize::new(0));
     let seen = eliminations.clone();
     let count = move |activity: &str, done: Option<f64>| {
-        seen.fetch_add(usize::from(activity == "eliminating" && done == Some(0.0)), Ordering::Relaxed);
+        seen.fetch_add(
+            usize::from(activity == "eliminating" && done == Some(0.0)),
+            Ordering::Relaxed,
+        );
     };
     let budget = Budget { progress: Some(Arc::new(count)), ..Budget::default() };
     // A run lasts about 1e40 jumps.
@@ -384,7 +392,8 @@ fn elimination_recovers_a_known_solution_on_any_graph() {
         let pattern = analysis.pattern(&graph, tree);
         assert_eq!(tree.entries(), pattern.entries, "seed {seed}");
         let doubles = Factors::new(pattern.clone(), rates.into(), 1.0, &budget).unwrap();
-        let wide = Factors::new(pattern, rates.map(Wide::from).into(), 1.0.into(), &budget).unwrap();
+        let wide =
+            Factors::new(pattern, rates.map(Wide::from).into(), 1.0.into(), &budget).unwrap();
         let precise = doubles.solve_precisely(&rhs, 100).iter().map(Wide::of_float).collect();
         for found in [doubles.solve(&rhs), wide.solve(&rhs), precise] {
             let is_near = |(found, x): (&Wide, &f64)| (found.in_units(0) - x).abs() < 1e-12;

@@ -12,7 +12,7 @@ use super::kernel::Stepping;
 use super::request::{Evolved, Request};
 use super::series::Progress;
 use super::stiff::{self, Stiff};
-use super::uniformization::{Summation, Uniformized, longest};
+use super::uniformization::{Uniformized, longest};
 use super::{TimedPhase, squaring};
 use crate::basics::budget::Stop;
 use crate::basics::number::Real;
@@ -49,7 +49,9 @@ pub fn evolve<S: Stepping>(
     // The solver looks at the graph, which is worth it only if the rest of the cost is low.
     let solver = if is_promising(in_products(None)) { stiff::solver(phase)? } else { None };
     let implicit = solver.as_ref().map(|solver| ImplicitTurns {
-        steps: LazyLock::new(Box::new(|| Stiff::new(phase, solver, request, durations, &matrix.rate))),
+        steps: LazyLock::new(Box::new(|| {
+            Stiff::new(phase, solver, request, durations, &matrix.rate)
+        })),
         cost: in_products(Some(solver)),
         not_before: 0,
     });
@@ -60,11 +62,10 @@ pub fn evolve<S: Stepping>(
         let chebyshev = chebyshev::cost(matrix, request, means).filter(is_promising);
         race(Rivals { matrix, request, means, sure_cost, chebyshev, implicit }, squaring)
     };
-    if let Some(results) = matrix.counted_in_steps(request, durations, race)? {
-        return Ok(results);
+    match matrix.counted_in_steps(request, durations, race)? {
+        Some(results) => Ok(results),
+        None => matrix.by_squaring(request, durations),
     }
-    let results = matrix.evolve(request, durations, Summation::Squaring)?;
-    results.ok_or_else(|| Stop::unable("no method applies to a timed phase"))
 }
 
 /// The series, for up to `step_limit` steps, or a rival.

@@ -16,11 +16,10 @@ use std::sync::{Arc, OnceLock};
 
 use rug::Float;
 
+pub use chebyshev::Outline;
 pub use kernel::Stepping;
-pub use request::{Evolved, Request};
+pub use request::{Evolved, Method, Request};
 pub use truncation::Truncated;
-#[cfg(test)]
-pub use uniformization::Summation;
 pub use uniformization::Uniformized;
 
 use super::context::Context;

@@ -1,5 +1,8 @@
 //! What every method for a timed phase is asked, and what it gives back.
 
+use std::sync::Arc;
+
+use super::chebyshev::Outline;
 use crate::basics::budget::Stop;
 use crate::engine::scalar::{Approx, Upper};
 
@@ -43,11 +46,32 @@ pub struct Evolved<S> {
     /// Why the work ended before the duration was over, if it did. Then `values` encloses only
     /// what a run has collected so far, which is a lower bound.
     pub cut_short: Option<Stop>,
+    pub method: Method,
+}
+
+/// What solved a phase, with what a certificate needs to follow the same way.
+#[derive(Clone, Default)]
+pub enum Method {
+    /// Its series, or squaring.
+    #[default]
+    Uniformization,
+    Chebyshev(Arc<Outline>),
+    Implicit,
+}
+
+impl Method {
+    pub fn name(&self) -> &'static str {
+        match self {
+            Method::Uniformization => "uniformization",
+            Method::Chebyshev(_) => "the Chebyshev method",
+            Method::Implicit => "implicit steps",
+        }
+    }
 }
 
 impl<S> Evolved<S> {
     pub fn whole(values: Approx<S>) -> Evolved<S> {
-        Evolved { values, cut_short: None }
+        Evolved { values, cut_short: None, method: Method::default() }
     }
 
     /// The enclosure, for a caller that has no use for a lower bound alone.

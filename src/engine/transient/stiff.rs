@@ -5,7 +5,7 @@ use rug::Float;
 use super::TimedPhase;
 use super::implicit::{Demand, Problem, Sample, Stepper, moderate};
 use super::kernel::Stepping;
-use super::request::{Evolved, Request};
+use super::request::{Evolved, Method, Request};
 use crate::basics::budget::Stop;
 use crate::basics::number::Real;
 use crate::engine::linear::Shifted;
@@ -85,13 +85,21 @@ impl<'a, S: Stepping> Stiff<'a, S> {
     /// reached bounds a duration that has not from below.
     fn results(&self, stop: Option<Stop>) -> Result<Vec<Evolved<S>>, Stop> {
         let result = |sample: &Option<Sample>| match sample {
-            Some(sample) => self.rounded(sample).map(Evolved::whole),
+            Some(sample) => Ok(Evolved {
+                values: self.rounded(sample)?,
+                cut_short: None,
+                method: Method::Implicit,
+            }),
             None => {
                 let mut so_far = self.stepper.so_far();
                 if self.request.last.is_some() {
                     so_far.values.fill(Float::new(1));
                 }
-                Ok(Evolved { values: self.rounded(&so_far)?, cut_short: stop.clone() })
+                Ok(Evolved {
+                    values: self.rounded(&so_far)?,
+                    cut_short: stop.clone(),
+                    method: Method::Implicit,
+                })
             }
         };
         self.stepper.samples.iter().map(result).collect()

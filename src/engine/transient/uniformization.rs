@@ -40,16 +40,6 @@ pub struct Uniformized<'a, S: Stepping> {
     pub(super) step_error: Upper,
 }
 
-/// The ways to sum the powers of `P`.
-#[derive(Clone, Copy)]
-pub enum Summation {
-    /// One product after another, giving up past this many unless the end is near.
-    Series {
-        step_limit: u64,
-    },
-    Squaring,
-}
-
 /// A rate's share of the uniformization rate, as a multiple of `2^-COARSE_BITS` and a small rest.
 struct Share<S> {
     coarse: f64,
@@ -158,21 +148,29 @@ impl<'a, S: Stepping> Uniformized<'a, S> {
         self.step_error.clone() * steps <= self.context.rounding_allowance
     }
 
-    /// Encloses what is requested for each duration, or gives up at the limit of the summation.
-    pub fn evolve(
+    /// Encloses what is requested for each duration, by squaring.
+    pub fn by_squaring(
         &self,
         request: &Request<S>,
         durations: &[Real],
-        summation: Summation,
+    ) -> Result<Vec<Evolved<S>>, Stop> {
+        let results = self.counted_in_steps(request, durations, |request, means| {
+            let square = |mean| squaring::evolve(self, request, mean).map(Evolved::whole);
+            means.iter().map(square).collect::<Result<_, _>>().map(Some)
+        })?;
+        Ok(results.unwrap_or_default())
+    }
+
+    /// The same by the series alone, which gives up past `step_limit` unless the end is near.
+    #[cfg(test)]
+    pub fn by_series(
+        &self,
+        request: &Request<S>,
+        durations: &[Real],
+        step_limit: u64,
     ) -> Result<Option<Vec<Evolved<S>>>, Stop> {
-        self.counted_in_steps(request, durations, |request, means| match summation {
-            Summation::Series { step_limit } => {
-                self.by_steps(request, means, &mut |progress| progress.step > step_limit)
-            }
-            Summation::Squaring => {
-                let square = |mean| squaring::evolve(self, request, mean).map(Evolved::whole);
-                means.iter().map(square).collect::<Result<_, _>>().map(Some)
-            }
+        self.counted_in_steps(request, durations, |request, means| {
+            self.by_steps(request, means, &mut |progress| progress.step > step_limit)
         })
     }
 
@@ -243,5 +241,5 @@ fn add<S: Scalar>(first: Evolved<S>, second: Evolved<S>, bits: u32) -> Evolved<S
         relative: first.relative.max(&second.relative) + &S::unit(bits),
         absolute: first.absolute + &second.absolute + &S::tiny(),
     };
-    Evolved { values, cut_short }
+    Evolved { cut_short, ..Evolved::whole(values) }
 }

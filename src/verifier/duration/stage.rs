@@ -8,7 +8,7 @@ use crate::basics::budget::Budget;
 use crate::front::logic::duration::Problem;
 use crate::front::plan::Target;
 use crate::verifier::enclose::poisson::Poisson;
-use crate::verifier::enclose::replay::mean_steps;
+use crate::verifier::enclose::step::mean_steps;
 use crate::verifier::enclose::word::ONE_WORD;
 use crate::verifier::number::{
     CONVERSION, admitted, all_below, fraction, power_of_two, real, reserve, whole_part,
@@ -48,7 +48,7 @@ impl<'a> Stage<'a> {
         let product = &problem.product;
         let unit = power_of_two(admitted(digits)? as i64);
         let mean = u64::saturating_from(&mean_steps(&product.rates, &product.graph, &real(time))?);
-        Rule::Bands.require(
+        Rule::Sericola.require(
             digits >= ONE_WORD && mean <= MOST_EVENTS,
             || "it has too few digits or too many events",
         )?;
@@ -78,7 +78,7 @@ impl<'a> Stage<'a> {
             }
         }
         let stays = self.one().checked_sub(leaves);
-        moves.push((row, stays.ok_or_else(|| Rule::Bands.broken("it has too few digits"))?));
+        moves.push((row, stays.ok_or_else(|| Rule::Sericola.broken("it has too few digits"))?));
         Ok(moves)
     }
 

@@ -5,8 +5,7 @@ use malachite::Natural;
 use malachite::base::num::arithmetic::traits::SaturatingSub;
 use malachite::base::num::logic::traits::SignificantBits;
 
-use super::replay::{mean_steps, step_loss};
-use super::step::{MOST_STEPS, Scaling, Step, most_earned, word_digits};
+use super::step::{MOST_STEPS, Scaling, Step, mean_steps, most_earned, step_loss, word_digits};
 use super::timed::{Ends, TimedPhase};
 use super::word::{ONE_WORD, PRODUCT, TWO_WORDS, Word};
 use super::{Enclosure, Exits, all_nodes};
@@ -32,9 +31,8 @@ pub fn enclose(
     wanted: &[u32],
 ) -> Checked<Enclosure> {
     let is_sound = |piece: &Piece| piece.steps > 0 && piece.momentum <= 1 << MOMENTUM_BITS;
-    Rule::Chebyshev.require(pieces.iter().all(is_sound), || {
-        "a piece has no steps, or a momentum above 1"
-    })?;
+    Rule::Chebyshev
+        .require(pieces.iter().all(is_sound), || "a piece has no steps, or a momentum above 1")?;
     let steps = pieces.iter().fold(0, |sum, piece| piece.steps.saturating_add(sum));
     let least = mean_steps(&timed.grid.plan.rates, &timed.phase.graph, &timed.duration)?;
     let is_fitting = least <= steps && steps <= MOST_STEPS;
@@ -56,7 +54,7 @@ pub fn enclose(
         budget: timed.grid.budget,
     };
     let start = Vec::from_iter(ends.last.iter().map(|value| (value + &offset) << shift));
-    let (words, error) = match stepping.digits {
+    let Words { words, error } = match stepping.digits {
         ONE_WORD => recurrence.run::<u64>(&start, pieces, wanted)?,
         TWO_WORDS => recurrence.run::<u128>(&start, pieces, wanted)?,
         _ => recurrence.run::<Natural>(&start, pieces, wanted)?,
@@ -78,14 +76,14 @@ struct Recurrence<'a> {
     budget: &'a Budget,
 }
 
+/// The words of the wanted nodes, and how far they can be off to either side.
+struct Words {
+    words: Vec<Natural>,
+    error: Natural,
+}
+
 impl Recurrence<'_> {
-    /// The words of the `wanted` nodes, and how far they can be off to either side.
-    fn run<W: Word>(
-        &self,
-        start: &[Natural],
-        pieces: &[Piece],
-        wanted: &[u32],
-    ) -> Checked<(Vec<Natural>, Natural)> {
+    fn run<W: Word>(&self, start: &[Natural], pieces: &[Piece], wanted: &[u32]) -> Checked<Words> {
         let step = self.scaling.step::<W>(Some(&self.exits))?;
         let all = all_nodes(start.len());
         let mut words: Vec<W> = start.iter().map(W::of).collect();
@@ -98,7 +96,7 @@ impl Recurrence<'_> {
             let residuals = units(piece.steps) * (units(self.loss) + walk.beyond);
             error += residuals + walk.missing + units(PRODUCT * walk.weights.len() as u64);
         }
-        Ok((words.into_iter().map(W::into).collect(), error))
+        Ok(Words { words: words.into_iter().map(W::into).collect(), error })
     }
 
     /// The weighted sum of the iterates from `start`, at some nodes. One iterate more is computed,
@@ -116,7 +114,9 @@ impl Recurrence<'_> {
         let limit = W::of(&(units(2) << (digits - OFFSET_PLACES)));
         let plus_times = |sum: &W, a: &W, b: &W| W::dot(sum, [(a, b)].into_iter(), digits);
         let mut sums = vec![W::default(); nodes.len()];
-        let [mut before, mut current, mut image] = [start.clone(), start.clone(), start];
+        let mut before = start.clone();
+        let mut current = start.clone();
+        let mut image = start;
         for weight in weights.iter().map(W::of) {
             if weight > W::default() {
                 for (sum, node) in sums.iter_mut().zip(nodes) {
@@ -151,8 +151,7 @@ struct Walk {
 impl Walk {
     /// Takes levels until the rest, times the steps, is within `tolerance`, or there are no more.
     fn new(piece: &Piece, digits: u64, tolerance: &Natural, budget: &Budget) -> Checked<Walk> {
-        let (masses, error) = Walk::masses(piece, digits, budget)?;
-        let total: Natural = masses.iter().sum();
+        let Masses { masses, total, error } = Masses::new(piece, digits, budget)?;
         let allowed = (tolerance * &total / units(piece.steps)) >> digits;
         let mut weights = Vec::new();
         let mut rest = total.clone();
@@ -167,13 +166,24 @@ impl Walk {
         let missing = (units(1) << digits) - weights.iter().sum::<Natural>();
         Ok(Walk { weights, beyond: (rest << digits) / total + units(FLOOR), missing })
     }
+}
 
-    /// Numbers that are proportional to the probabilities of the levels, and the most by which each
-    /// is off. They are found from the top down, by the recurrence of the free walk.
-    fn masses(piece: &Piece, digits: u64, budget: &Budget) -> Checked<(Vec<Natural>, Natural)> {
-        /// Three free probabilities are off by `2 pi` times the residuals each, and the roundings
-        /// of the total and of the returning paths by four times the levels.
-        const FROM_RESIDUALS: u64 = 3 * 7 + 4;
+/// Each mass is within `error` of `total` times the probability of its level.
+struct Masses {
+    masses: Vec<Natural>,
+    total: Natural,
+    error: Natural,
+}
+
+impl Masses {
+    /// They are found from the top down, by the recurrence of the free walk.
+    fn new(piece: &Piece, digits: u64, budget: &Budget) -> Checked<Masses> {
+        /// A mass weighs the free probabilities by so much in all.
+        const FREE_TERMS: u64 = 3;
+        /// Above `2 pi`. Each free probability is off by this many times the residuals.
+        const HALF_CIRCLES: u64 = 7;
+        /// The returning paths are rounded once for each level, in a mass and in the total.
+        const RETURNING: u64 = 2 * FLOOR;
         /// The mass of the top level, beside which rounding is small.
         const SEED: u64 = 1 << 60;
         let Piece { steps, momentum } = *piece;
@@ -187,10 +197,14 @@ impl Walk {
         let ups = units(steps) * units(one);
         let downs = units(steps) * units(momentum);
         let mut masses = Vec::new();
-        let [mut free, mut free_above] = [units(SEED), units(0)];
-        let [mut returning, mut returning_above] = [units(0), units(0)];
+        let mut total = units(0);
+        let mut free = units(SEED);
+        let mut free_above = units(0);
+        let mut returning = units(0);
+        let mut returning_above = units(0);
         for level in (0..=top).rev() {
             budget.check()?;
+            total += &free;
             masses.push((&free + &returning).saturating_sub(&returning_above));
             let returning_below = ((&returning + &free) * units(momentum)) >> MOMENTUM_BITS;
             returning_above = std::mem::replace(&mut returning, returning_below);
@@ -198,7 +212,11 @@ impl Walk {
             free_above = std::mem::replace(&mut free, flow / &ups);
         }
         masses.reverse();
-        Ok((masses, units(FROM_RESIDUALS) * units(steps) * units(SEED + top)))
+        // The paths that return from level 0 stand for the levels below it.
+        total += returning_above;
+        let residuals = units(steps) * units(SEED + top);
+        let error = units(FREE_TERMS * HALF_CIRCLES) * residuals + units(RETURNING * top);
+        Ok(Masses { masses, total, error })
     }
 }
 
@@ -226,7 +244,8 @@ mod tests {
             }
             law = next;
         }
-        let total = sums.iter().sum::<Rational>() + law.iter().sum::<Rational>() * Rational::from(2);
+        let total =
+            sums.iter().sum::<Rational>() + law.iter().sum::<Rational>() * Rational::from(2);
         sums.into_iter().map(|sum| sum / &total).collect()
     }
 
@@ -245,13 +264,16 @@ mod tests {
             let beyond = in_units(&truth[walk.weights.len()..].iter().sum());
             assert!(beyond <= walk.beyond && walk.beyond <= (1 << 20) / steps + 1);
 
-            let Ok((masses, error)) = Walk::masses(&piece, 0, &Budget::default()) else {
+            let Ok(Masses { masses, total, error }) = Masses::new(&piece, 0, &Budget::default())
+            else {
                 panic!("no walk of {steps} steps")
             };
-            let total = Rational::from(masses.iter().sum::<Natural>());
+            let total = Rational::from(total);
             for (mass, truth) in masses.iter().zip(&truth) {
                 let mass_if_true = truth * &total;
-                assert!(mass_if_true <= mass + &error && mass.saturating_sub(&error) <= mass_if_true);
+                assert!(
+                    mass_if_true <= mass + &error && mass.saturating_sub(&error) <= mass_if_true
+                );
             }
         }
     }

@@ -10,14 +10,12 @@ use malachite::base::rounding_modes::RoundingMode::{Ceiling, Floor};
 use malachite::{Integer, Natural};
 use rayon::prelude::*;
 
-use super::{Exits, Grid};
+use super::{Exits, Grid, Range};
 use crate::basics::graph::{Edge, Graph};
 use crate::basics::number::{Real, Weights};
 use crate::front::plan::{Bscc, Phase, Target};
 use crate::verifier::format::{Cycle, PlanEvidence, Vector};
-use crate::verifier::number::{
-    CONVERSION, FLOOR, greatest, power_of_two, units, weights_below,
-};
+use crate::verifier::number::{CONVERSION, FLOOR, greatest, power_of_two, units, weights_below};
 use crate::verifier::rule::{Checked, Rule};
 
 /// The least number of rows that one thread takes at a time.
@@ -75,15 +73,16 @@ fn earnings(grid: Grid, earning: Option<&Weights>, size: usize) -> Checked<Vec<N
 /// and `|residual| <= -c * drift of y`, then the solution is within `c * y` of `x`.
 pub fn unbounded(
     grid: Grid,
-    rates: &[Natural],
     phase: &Phase,
     exits: &Exits,
     guess: &Vector,
     lyapunov: &Vector,
     wanted: &[u32],
-) -> Checked<Vec<[Natural; 2]>> {
+) -> Checked<Vec<Range>> {
     let size = phase.graph.len();
+    let rates = &grid.rates()?;
     let earnings = earnings(grid, phase.earning.as_ref(), size)?;
+    let is_entrywise = lyapunov.shifts.is_some();
     let guess = guess.read(size)?;
     let lyapunov = lyapunov.read(size)?;
     let worthless = Exits { ports: vec![units(0); exits.ports.len()], ..Exits::default() };
@@ -103,17 +102,19 @@ pub fn unbounded(
     };
     let nodes = (0..size).into_par_iter().with_min_len(ROWS_PER_TASK);
     let greatest_error = greatest(&nodes.map(error_at).collect::<Checked<Vec<_>>>()?);
-    // A vector that falls is not 0, so `height` is positive.
     let ends = |node: &u32| {
-        let value = &guess[*node as usize];
-        let error = (&greatest_error * &lyapunov[*node as usize]).div_round(&height, Ceiling).0;
-        [value.saturating_sub(&error), value + error]
+        // Which comparisons stay open is part of the format, so a plain vector gives one width.
+        let reach = if is_entrywise { &lyapunov[*node as usize] } else { &height };
+        // A vector that falls is not 0, so `height` is positive.
+        let error = (&greatest_error * reach).div_round(&height, Ceiling).0;
+        let low = (&guess[*node as usize]).saturating_sub(&error);
+        [low.clone(), low + (error << 1u8)]
     };
     Ok(wanted.iter().map(ends).collect())
 }
 
 /// Encloses the long-run average of each BSCC, by its cycle if it has one and else by its bias.
-pub fn averages(grid: Grid, bsccs: &[Bscc], evidence: &PlanEvidence) -> Checked<Vec<[Natural; 2]>> {
+pub fn averages(grid: Grid, bsccs: &[Bscc], evidence: &PlanEvidence) -> Checked<Vec<Range>> {
     let PlanEvidence { biases, cycles, .. } = evidence;
     Rule::Bias.require(biases.len() == bsccs.len(), || "each BSCC needs one bias")?;
     Rule::Cycle.require(cycles.len() <= bsccs.len(), || "there are more cycles than BSCCs")?;
@@ -122,7 +123,7 @@ pub fn averages(grid: Grid, bsccs: &[Bscc], evidence: &PlanEvidence) -> Checked<
     }
     let rates = grid.rates()?;
     let enclose = |(index, bscc): (usize, &Bscc)| match cycles.get(index) {
-        Some(Some(cycle)) => by_cycle(grid, &rates, bscc, cycle),
+        Some(Some(cycle)) => by_cycle(grid, bscc, cycle),
         _ => average(grid, &rates, bscc, &biases[index]),
     };
     bsccs.iter().enumerate().map(enclose).collect()
@@ -130,7 +131,7 @@ pub fn averages(grid: Grid, bsccs: &[Bscc], evidence: &PlanEvidence) -> Checked<
 
 /// **Cycle.** The long-run average of a BSCC is what a run earns from one visit of the anchor to the
 /// next, over the time that takes. Both are values of the phase that ends at the anchor.
-fn by_cycle(grid: Grid, rates: &[Natural], bscc: &Bscc, cycle: &Cycle) -> Checked<[Natural; 2]> {
+fn by_cycle(grid: Grid, bscc: &Bscc, cycle: &Cycle) -> Checked<Range> {
     let size = bscc.graph.len();
     let anchor = cycle.anchor;
     Rule::Cycle.require((anchor as usize) < size, || "the anchor is no node of its BSCC")?;
@@ -147,7 +148,7 @@ fn by_cycle(grid: Grid, rates: &[Natural], bscc: &Bscc, cycle: &Cycle) -> Checke
         let earning = Some(earning);
         let phase =
             Phase { duration: None, graph: graph.clone(), onward: vec![], earning, payoff: None };
-        Ok(unbounded(grid, rates, &phase, &Exits::default(), guess, lyapunov, &[anchor])?.remove(0))
+        Ok(unbounded(grid, &phase, &Exits::default(), guess, lyapunov, &[anchor])?.remove(0))
     };
     let ones = Weights { values: vec![Real::ONE], indices: vec![0; size] };
     let [least, most] = per_cycle(bscc.earning.clone(), &cycle.earned, &cycle.earned_lyapunov)?;
@@ -163,7 +164,7 @@ fn by_cycle(grid: Grid, rates: &[Natural], bscc: &Bscc, cycle: &Cycle) -> Checke
 ///
 /// The drift of `h` has the mean 0 in the steady state, so the long-run average is a mean of the
 /// entries of `earning + drift of h`.
-fn average(grid: Grid, rates: &[Natural], bscc: &Bscc, bias: &Vector) -> Checked<[Natural; 2]> {
+fn average(grid: Grid, rates: &[Natural], bscc: &Bscc, bias: &Vector) -> Checked<Range> {
     let size = bscc.graph.len();
     let earnings = earnings(grid, Some(&bscc.earning), size)?;
     let bias = bias.read(size)?;

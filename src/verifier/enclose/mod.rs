@@ -2,12 +2,15 @@
 //!
 //! "Enclosures" in proofs/certificates.md proves each rule, and derives each named constant.
 
+pub mod chebyshev;
 pub mod cut;
+pub mod defect;
 mod extrapolation;
 mod linear;
 pub mod poisson;
 pub mod replay;
 mod squaring;
+pub mod step;
 pub mod strides;
 pub mod timed;
 pub mod truncation;
@@ -19,10 +22,13 @@ use malachite::{Natural, Rational};
 
 use super::Bounds;
 use super::format::{PlanEvidence, Vector};
-use super::number::{CONVERSION, admitted, greatest, power_of_two, reserve, units, weights_below};
+use super::number::{
+    CONVERSION, admitted, all_below, greatest, power_of_two, reserve, units, weights_below,
+};
 use super::rule::{Checked, Rule};
 use crate::basics::budget::Budget;
 use crate::front::plan::{Plan, Ports, Target};
+use defect::{Guesser, Written};
 use timed::{Ends, TimedPhase};
 use truncation::Truncation;
 
@@ -31,6 +37,7 @@ use truncation::Truncation;
 pub struct Grid<'a> {
     pub plan: &'a Plan,
     pub bits: u64,
+    pub guesser: &'a dyn Guesser,
     pub budget: &'a Budget,
 }
 
@@ -42,14 +49,19 @@ pub struct Enclosure {
 }
 
 impl Enclosure {
-    /// The farthest that any of the first values can be from its guess.
-    fn distance(&self, guesses: &[Natural]) -> Natural {
-        let farthest = |(low, guess): (&Natural, &Natural)| {
-            low.abs_diff(guess).max((low + &self.width).abs_diff(guess))
-        };
-        self.lows.iter().zip(guesses).map(farthest).max().unwrap_or_default()
+    /// With the width of the widest range.
+    fn around(ranges: Vec<Range>) -> Enclosure {
+        let width = ranges.iter().map(|[low, high]| high - low).max().unwrap_or_default();
+        Enclosure { lows: ranges.into_iter().map(|[low, _]| low).collect(), width }
+    }
+
+    fn into_ranges(self) -> Vec<Range> {
+        self.lows.into_iter().map(|low| [low.clone(), low + &self.width]).collect()
     }
 }
+
+/// Bounds below and above one value.
+type Range = [Natural; 2];
 
 /// What the ends of a run are taken to be worth.
 #[derive(Default)]
@@ -62,7 +74,7 @@ pub struct Exits {
 
 impl Exits {
     /// The value of a target, where the nodes are worth `nodes`.
-    fn value<'a>(&'a self, target: Target, nodes: &'a [Natural]) -> &'a Natural {
+    pub fn value<'a>(&'a self, target: Target, nodes: &'a [Natural]) -> &'a Natural {
         match target {
             Target::Node(node) => &nodes[node as usize],
             Target::Port(port) => &self.ports[port as usize],
@@ -77,11 +89,21 @@ impl Exits {
 }
 
 /// Encloses the value of each start.
+pub fn enclose(plan: &Plan, evidence: &PlanEvidence, budget: &Budget) -> Checked<Bounds> {
+    enclose_with(plan, evidence, &Written::new(&evidence.guesses), budget)
+}
+
+/// As [`enclose`], with the guesses for stiff phases from any source.
 ///
 /// The phases are evaluated as if each port were worth its guess. A run ends at no more than one
 /// port, so the starts are then off by no more than the guesses are.
-pub fn enclose(plan: &Plan, evidence: &PlanEvidence, budget: &Budget) -> Checked<Bounds> {
-    let grid = Grid { plan, bits: admitted(evidence.bits)?, budget };
+pub fn enclose_with(
+    plan: &Plan,
+    evidence: &PlanEvidence,
+    guesser: &dyn Guesser,
+    budget: &Budget,
+) -> Checked<Bounds> {
+    let grid = Grid { plan, bits: admitted(evidence.bits)?, guesser, budget };
     reserve(plan.size() + plan.starts.len(), 2 * grid.bits)?;
     let (restarts, bsccs) = match &plan.ports {
         Ports::None => (&[][..], &[][..]),
@@ -100,14 +122,13 @@ pub fn enclose(plan: &Plan, evidence: &PlanEvidence, budget: &Budget) -> Checked
     }
     let values = grid.pass(evidence, &exits, &evidence.solution, &wanted)?;
 
-    let averages = linear::averages(grid, bsccs, &evidence.biases)?;
+    let averages = linear::averages(grid, bsccs, evidence)?;
     let port_error = if restarts.is_empty() {
-        distance_to_averages(&exits.ports, &averages)
+        distance(&exits.ports, &averages)
     } else {
-        grid.restarts(evidence, restarts, values.distance(&exits.ports))?
+        grid.restarts(evidence, restarts, distance(&exits.ports, &values))?
     };
-    let widened =
-        |low: &Natural| [low.saturating_sub(&port_error), low + &values.width + &port_error];
+    let widened = |[low, high]: &Range| [low.saturating_sub(&port_error), high + &port_error];
 
     let mut next_node = restarts.len();
     let mut bounds = Vec::with_capacity(plan.starts.len());
@@ -115,10 +136,14 @@ pub fn enclose(plan: &Plan, evidence: &PlanEvidence, budget: &Budget) -> Checked
         let ends = match *start {
             Target::Node(_) => {
                 next_node += 1;
-                widened(&values.lows[next_node - 1])
+                widened(&values[next_node - 1])
             }
             Target::Port(port) if restarts.is_empty() => averages[port as usize].clone(),
-            Target::Port(port) => widened(&exits.ports[port as usize]),
+            Target::Port(port) => {
+                let guess = &exits.ports[port as usize];
+                let [low, high] = &values[port as usize];
+                widened(&[guess.clone(), guess + high - low])
+            }
             Target::Accept => [grid.one(), grid.one()],
             Target::Reject => [units(0), units(0)],
         };
@@ -127,12 +152,11 @@ pub fn enclose(plan: &Plan, evidence: &PlanEvidence, budget: &Budget) -> Checked
     Ok(bounds)
 }
 
-/// The farthest that any long-run average can be from its guess.
-fn distance_to_averages(guesses: &[Natural], averages: &[[Natural; 2]]) -> Natural {
-    let farthest = |(guess, [low, high]): (&Natural, &[Natural; 2])| {
-        low.abs_diff(guess).max(high.abs_diff(guess))
-    };
-    guesses.iter().zip(averages).map(farthest).max().unwrap_or_default()
+/// The farthest that any of the first values can be from its guess.
+fn distance(guesses: &[Natural], values: &[Range]) -> Natural {
+    let farthest =
+        |(guess, [low, high]): (&Natural, &Range)| low.abs_diff(guess).max(high.abs_diff(guess));
+    guesses.iter().zip(values).map(farthest).max().unwrap_or_default()
 }
 
 impl Grid<'_> {
@@ -145,6 +169,11 @@ impl Grid<'_> {
         power_of_two(self.bits as i64)
     }
 
+    /// The plan's rates in units, each less than [`CONVERSION`] short.
+    fn rates(&self) -> Checked<Vec<Natural>> {
+        all_below(&self.plan.rates, &self.scale())
+    }
+
     /// Encloses the values of the `wanted` nodes of the first phase, from the last phase backwards.
     /// `solution` is the guess for the unbounded phase with these `exits`.
     fn pass(
@@ -153,18 +182,21 @@ impl Grid<'_> {
         exits: &Exits,
         solution: &Vector,
         wanted: &[u32],
-    ) -> Checked<Enclosure> {
-        let mut later = Enclosure::default();
+    ) -> Checked<Vec<Range>> {
+        let mut values = Vec::new();
         for (index, phase) in self.plan.phases.iter().enumerate().rev() {
             let nodes = if index == 0 { wanted.to_vec() } else { all_nodes(phase.graph.len()) };
-            later = match TimedPhase::new(self, phase) {
-                Some(timed) => step_back(&timed, index, evidence, exits, later, &nodes)?,
+            values = match TimedPhase::new(self, phase) {
+                Some(timed) => {
+                    let later = Enclosure::around(values);
+                    step_back(&timed, index, evidence, exits, later, &nodes)?.into_ranges()
+                }
                 None => {
                     linear::unbounded(self, phase, exits, solution, &evidence.lyapunov, &nodes)?
                 }
             };
         }
-        Ok(later)
+        Ok(values)
     }
 
     /// **Restarts.** Bounds the error of guesses that one round moves by at most `residual`.
@@ -179,8 +211,8 @@ impl Grid<'_> {
     ) -> Checked<Natural> {
         let rounds = Exits { ports: evidence.rounds.read(nodes.len())?, ..Exits::default() };
         let image = self.pass(evidence, &rounds, &evidence.rounds_solution, nodes)?;
-        let fall = |(z, low): (&Natural, &Natural)| z.saturating_sub(low + &image.width);
-        let margin = rounds.ports.iter().zip(&image.lows).map(fall).min().unwrap_or_default();
+        let fall = |(z, [_, high]): (&Natural, &Range)| z.saturating_sub(high);
+        let margin = rounds.ports.iter().zip(&image).map(fall).min().unwrap_or_default();
         Rule::Restarts.require(
             margin > 0,
             || "the number of rounds does not fall from one restart to the next",

@@ -5,7 +5,7 @@
 
 use malachite::Natural;
 
-use super::{Enclosure, Exits, Grid, replay, squaring, strides};
+use super::{Enclosure, Exits, Grid, chebyshev, defect, replay, squaring, step, strides};
 use crate::basics::number::Real;
 use crate::front::plan::Phase;
 use crate::verifier::format::Stepping;
@@ -51,12 +51,16 @@ impl<'a> TimedPhase<'a> {
 
     /// Rates or earnings, each multiplied by the duration.
     pub fn over_duration(&self, rates: &[Real]) -> Checked<Vec<Real>> {
-        replay::times(rates, &self.duration)
+        step::times(rates, &self.duration)
     }
 
     /// Encloses the values of the `wanted` nodes at the start, by the rule that `stepping` selects.
     pub fn enclose(&self, stepping: &Stepping, ends: Ends, wanted: &[u32]) -> Checked<Enclosure> {
-        if stepping.strides > 0 {
+        if stepping.implicit {
+            defect::enclose(self, stepping, ends, wanted)
+        } else if let Some(pieces) = &stepping.chebyshev {
+            chebyshev::enclose(self, stepping, pieces, ends, wanted)
+        } else if stepping.strides > 0 {
             strides::enclose(self, stepping, ends, wanted)
         } else if stepping.squarings > 0 {
             squaring::enclose(self, stepping, ends, wanted)

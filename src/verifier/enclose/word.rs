@@ -1,7 +1,7 @@
 //! Fixed-point numbers from 0 to 1, in one machine word, in two, or of any length.
 
 use malachite::Natural;
-use malachite::base::num::arithmetic::traits::AddMulAssign;
+use malachite::base::num::arithmetic::traits::{AddMulAssign, CheckedSub};
 use malachite::base::num::conversion::traits::SaturatingFrom;
 
 /// The binary digits that one machine word holds.
@@ -14,7 +14,9 @@ pub const TWO_WORDS: u64 = 124;
 pub const PRODUCT: u64 = 2;
 
 /// A number from 0 to 1, in units of `2^-digits`.
-pub trait Word: Clone + Default + Send + Sync + Into<Natural> {
+pub trait Word:
+    Clone + Default + Ord + CheckedSub<Output = Self> + Send + Sync + Into<Natural>
+{
     fn of(value: &Natural) -> Self;
 
     /// `start` plus the sum of the products, rounded down. The result must not pass 1.

@@ -16,7 +16,7 @@ use std::sync::atomic::AtomicBool;
 pub use self::analysis::Analysis;
 use self::dense::Dense;
 pub use self::number::Number;
-use self::pattern::{Pattern, Component, Front};
+use self::pattern::{Component, Front, Pattern};
 pub use self::tree::Tree;
 use crate::basics::budget::{Budget, Stop};
 

@@ -11,13 +11,7 @@ use crate::engine::linear::wide::Wide;
 const LEAST_FACTOR: f64 = f64::from_bits((1023 - 500) << 52);
 
 pub trait Number:
-    Copy
-    + Send
-    + Sync
-    + PartialOrd
-    + Add<Output = Self>
-    + Mul<Output = Self>
-    + Div<Output = Self>
+    Copy + Send + Sync + PartialOrd + Add<Output = Self> + Mul<Output = Self> + Div<Output = Self>
 {
     const ZERO: Self;
 

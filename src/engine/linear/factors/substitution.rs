@@ -58,7 +58,8 @@ impl<N: Number> Factors<N> {
         for (own, row) in self.pivot_rows(front).enumerate().rev() {
             let later = own + 1..row.len();
             let collected = offsets[own];
-            if let Some(column) = better_centre(&row[later.clone()], &offsets[later.clone()], collected)
+            if let Some(column) =
+                better_centre(&row[later.clone()], &offsets[later.clone()], collected)
             {
                 let value = |column: usize| nodes.get(column).map_or(&zero, |node| &precise[*node]);
                 centre.clone_from(value(later.start + column));
@@ -107,7 +108,8 @@ impl<N: Number> Factors<N> {
             for node in component.nodes.clone() {
                 let edges = self.pattern.graph.row(node as u32).iter();
                 for edge in edges.filter(|edge| (edge.target as usize) < component.nodes.start) {
-                    let gain = V::from(self.rates[edge.rate as usize]) * values[edge.target as usize];
+                    let gain =
+                        V::from(self.rates[edge.rate as usize]) * values[edge.target as usize];
                     values[node] = values[node] + gain;
                 }
             }
@@ -134,7 +136,8 @@ where
     Wide: From<N>,
 {
     const TOLERATED_LOSS: f64 = 256.0;
-    let likelier = |best: usize, column: usize| if chances[column] > chances[best] { column } else { best };
+    let likelier =
+        |best: usize, column: usize| if chances[column] > chances[best] { column } else { best };
     let likeliest = (1..chances.len()).fold(0, likelier);
     let limit = offsets[likeliest].abs() / <Wide as From<f64>>::from(TOLERATED_LOSS);
     let mut spread = collected.abs();

@@ -38,7 +38,9 @@ pub struct Leave<'a> {
 pub enum Readiness {
     Ready,
     /// The method does not apply, or did not converge at this cost.
-    Failed { wasted: f64 },
+    Failed {
+        wasted: f64,
+    },
 }
 
 pub fn not_ready() -> Stop {
@@ -47,7 +49,10 @@ pub fn not_ready() -> Stop {
 
 pub enum Values {
     /// In units of `2^exponent`.
-    Doubles { values: Vec<f64>, exponent: i64 },
+    Doubles {
+        values: Vec<f64>,
+        exponent: i64,
+    },
     Wide(Vec<Wide>),
     /// With as many digits as it takes to have the differences between neighbours right.
     Precise(Vec<Float>),

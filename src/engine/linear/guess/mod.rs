@@ -14,7 +14,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 pub use self::iteration::BiasGuesser;
 use self::method::not_ready;
-pub use self::method::{Leave, Readiness, Matrix, Method, Solution, Task, Values};
+pub use self::method::{Leave, Matrix, Method, Readiness, Solution, Task, Values};
 use super::wide::Wide;
 use crate::basics::budget::Stop;
 use crate::engine::scalar::{Scalar, Upper};
@@ -143,7 +143,8 @@ impl Guesser {
         // It is set aside, so that it can ask about the others.
         let mut method = self.methods.remove(index);
         let may_go_on = |spent, rest| self.may_go_on(matrix, spent, rest);
-        let readiness = method.prepare(matrix, &Leave { effort: self.effort, may_go_on: &may_go_on });
+        let readiness =
+            method.prepare(matrix, &Leave { effort: self.effort, may_go_on: &may_go_on });
         self.methods.insert(index, method);
         match readiness? {
             Readiness::Ready => Ok(true),

@@ -6,8 +6,8 @@
 
 use rug::Float;
 
-use super::scaled::Scaled;
 use super::method::{Leave, Readiness, not_ready};
+use super::scaled::Scaled;
 use super::{Matrix, Method, Solution, Task, Values};
 use crate::basics::budget::Stop;
 use crate::basics::graph::Graph;
@@ -56,10 +56,13 @@ impl Method for Regeneration {
         let inner = Matrix { graph: &cut.graph, rates: matrix.rates.clone(), ..*matrix };
         let mut scaled = Scaled::new(&inner, task.leave)?;
         Ok(match scaled.solve(&Vec::from_iter((0..size).map(task.rhs)))? {
-            Some(collected) => Solution { values: cut.combine(&collected, matrix.bits), wasted: None },
-            None => {
-                Solution { values: Values::Wide(vec![Wide::ZERO; size]), wasted: Some(scaled.spent) }
+            Some(collected) => {
+                Solution { values: cut.combine(&collected, matrix.bits), wasted: None }
             }
+            None => Solution {
+                values: Values::Wide(vec![Wide::ZERO; size]),
+                wasted: Some(scaled.spent),
+            },
         })
     }
 
@@ -70,7 +73,7 @@ impl Method for Regeneration {
 
 impl Cut {
     fn combine(&self, collected: &[Wide], bits: Option<u32>) -> Values {
- let anchor = self.anchor;
+        let anchor = self.anchor;
         let at_anchor = collected[anchor] / self.leaving[anchor];
         let nodes = 0..collected.len();
         let rough = |node: usize| collected[node] + self.returning[node] * at_anchor;

@@ -115,9 +115,12 @@ impl<'a> Scaled<'a> {
             tolerance: TOLERANCE,
             reduction: 0.0,
             effort: self.leave.effort,
-            may_go_on: &|taken, left| (self.leave.may_go_on)(self.spent + taken * step, left * step),
+            may_go_on: &|taken, left| {
+                (self.leave.may_go_on)(self.spent + taken * step, left * step)
+            },
         };
-        let iterate = Krylov::open(&graph, &rates, 0.0)?.solve(scaled_rhs, &goal, self.matrix.budget);
+        let iterate =
+            Krylov::open(&graph, &rates, 0.0)?.solve(scaled_rhs, &goal, self.matrix.budget);
         self.spent += iterate.steps as f64 * step;
         Ok(iterate)
     }

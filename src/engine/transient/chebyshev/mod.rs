@@ -19,7 +19,7 @@ use piece::{Equation, Moment, Piece};
 use walk::{Sketch, momentum_for};
 
 use super::kernel::Stepping;
-use super::request::{Evolved, Request};
+use super::request::{Evolved, Method, Request};
 use super::uniformization::{Uniformized, longest};
 use crate::basics::budget::Stop;
 use crate::engine::interval::Interval;
@@ -68,7 +68,8 @@ pub struct Stretch {
 impl Outline {
     /// About the steps of the recurrence, if each piece leaves a tail of `exp(log_tail)`.
     pub fn levels(&self, log_tail: f64) -> u64 {
-        let levels = |piece: &Stretch| Sketch::new(piece.momentum, piece.steps as f64).highest(log_tail);
+        let levels =
+            |piece: &Stretch| Sketch::new(piece.momentum, piece.steps as f64).highest(log_tail);
         self.pieces.iter().map(levels).sum()
     }
 
@@ -259,8 +260,8 @@ impl<'a, S: Stepping> March<'a, S> {
             let mut solved = solved.into_iter();
             for ((own, moment), result) in own.into_iter().zip(&moments).zip(solved.by_ref()) {
                 if self.is_narrow(&result) {
-                    let outline = Some(Arc::new(self.outline.ending_at(&moment.time)));
-                    self.results[own] = Some(Evolved { outline, ..Evolved::whole(result) });
+                    let method = Method::Chebyshev(Arc::new(self.outline.ending_at(&moment.time)));
+                    self.results[own] = Some(Evolved { method, ..Evolved::whole(result) });
                 }
             }
             if let Some(reached) = solved.next() {
@@ -418,8 +419,9 @@ impl<'a, S: Stepping> March<'a, S> {
         let collected = Approx { values, ..self.reached };
         let fill = |(result, mean): (Option<Evolved<S>>, &Interval)| {
             let values = if mean.low >= self.starts[piece] { &collected } else { &nothing };
-            result
-                .or_else(|| Some(Evolved { cut_short: Some(stop.clone()), ..Evolved::whole(values.clone()) }))
+            result.or_else(|| {
+                Some(Evolved { cut_short: Some(stop.clone()), ..Evolved::whole(values.clone()) })
+            })
         };
         self.results.into_iter().zip(self.means).map(fill).collect()
     }

@@ -256,25 +256,7 @@ impl<'a> Stepper<'a> {
             self.has_retreated = true;
             return Ok(());
         };
-        if std::env::var("DBG").is_ok() {
-            eprintln!(
-                "n {} len {length:.2e} bits {bits} digits {:.0} m {} p {} tol {tolerance:.1e} work {:.2e} {:?}",
-                graph.len(),
-                demand.digits,
-                guess.basis.len(),
-                guess.weights.len(),
-                self.work.total,
-                std::time::SystemTime::now()
-                    .duration_since(std::time::UNIX_EPOCH)
-                    .unwrap()
-                    .as_millis()
-                    % 100000
-            );
-        }
-        let error = self.accept(equation, &start, &guess)?;
-        if std::env::var("DBG").is_ok() {
-            eprintln!("   error {:.1e}", error.float().to_f64());
-        }
+        self.accept(equation, &start, &guess)?;
         let vectors = guess.basis.len();
         let degree = guess.weights.len();
         self.work.check(vectors, degree);

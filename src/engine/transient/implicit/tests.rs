@@ -11,7 +11,7 @@ use crate::engine::context::Context;
 use crate::engine::instructions::InstructionSet;
 use crate::engine::scalar::Spiteful;
 use crate::engine::transient::stiff::Stiff;
-use crate::engine::transient::{Rates, Request, Stepping, Summation, TimedPhase, Uniformized};
+use crate::engine::transient::{Rates, Request, Stepping, TimedPhase, Uniformized};
 use crate::front::plan::Target;
 
 fn real(text: &str) -> Real {
@@ -96,8 +96,7 @@ fn intervals_meet_those_of_uniformization_and_are_as_narrow_as_asked() {
         let durations = ["1/7", "3", if size <= 300 { "200/3" } else { "31/3" }].map(real);
         let found = implicitly(&TimedPhase::new(&graph, &rates, &context), &request, &durations);
         let matrix = Uniformized::new(&graph, &rates.precise, &context).unwrap();
-        let truths =
-            matrix.evolve(&request, &durations, Summation::Series { step_limit: u64::MAX });
+        let truths = matrix.by_series(&request, &durations, u64::MAX);
         for (found, truth) in found.iter().zip(truths.unwrap().unwrap()) {
             for (node, found) in found.iter().enumerate() {
                 let truth = truth.values.interval(node);
@@ -226,7 +225,7 @@ fn spoiling_a_real_guess_widens_its_interval_as_far_as_it_errs() {
         let bad = defect::check(equation, &start, &guess, &sampling, budget).unwrap();
         let distances = good.end.iter().zip(&bad.end).map(|(a, b)| a.minus(b).to_f64().abs());
         let distance = distances.fold(0.0, f64::max);
-        assert!(distance > 1e-8 && *bad.error.float() + 1e-11 >= distance, "seed {seed}");
+        assert!(distance > 1e-8 && bad.error.float().to_f64() + 1e-11 >= distance, "seed {seed}");
     }
 }
 

@@ -202,7 +202,7 @@ impl<'a, S: Stepping> Summing<'a, S> {
             let underflow = S::tiny() * &steps * &summed * UNDERFLOWS;
             magnitude(&horizon.sum.values, self.series.matrix.context.bits)?;
             let values = horizon.sum.after(&Upper::zero(), &underflow)?;
-            results.push(Evolved { values, cut_short });
+            results.push(Evolved { cut_short, ..Evolved::whole(values) });
         }
         Ok(results)
     }

@@ -1,6 +1,6 @@
 //! The errors of a sum apart from those of its steps, which would hide them. Every iterate here is exactly 1.
 
-use super::super::{Request, Summation};
+use super::super::Request;
 use super::*;
 use crate::basics::budget::Budget;
 use crate::basics::graph::Graph;
@@ -84,8 +84,7 @@ fn scaling_the_inflow_is_accounted_for() {
             negligible: &Upper::power_of_two(-300),
         };
         let truth = Interval::of_real(200, &duration);
-        let results =
-            matrix.evolve(&request, &[duration], Summation::Series { step_limit: u64::MAX });
+        let results = matrix.by_series(&request, &[duration], u64::MAX);
         (results.unwrap().unwrap()[0].values.interval(0), truth)
     });
 }
