@@ -63,6 +63,8 @@ impl Flags {
         };
         let options = Options { constants, ..self.model.options(terminal) };
         let chain = self.model.study()?.chain(&options)?;
+        // Writing does not watch the interrupt, so from here on Ctrl-C must end the process.
+        drop(options);
         for note in export(&chain, &self.to, format, self.exact)? {
             terminal.remark(&format!("note: {note}"));
         }

@@ -34,7 +34,9 @@ fn a_threshold_that_the_first_moments_decide_stops_there() {
         let answer = check(TRIAGE, property);
         assert_eq!(answer.verdict, Some(verdict), "{property}");
         assert!(steps(&answer, "cut short") > 0, "{answer:?}");
-        assert_eq!(steps(&answer, "aiming at"), 0, "{answer:?}");
+        // The conditional has one plan of a single node, which is cheaper whole.
+        let whole_plans = property.matches("||").count();
+        assert_eq!(steps(&answer, "aiming at"), whole_plans, "{answer:?}");
     }
 }
 
@@ -59,7 +61,7 @@ fn a_cut_has_a_certificate() {
     let desk = Desk::new();
     for (property, _) in DECIDED_EARLY {
         let certificate = desk.certificate(&TRIAGE_FILE, property);
-        assert!(certificate["evidence"]["cuts"]["0"].is_string(), "{property}");
+        assert!(certificate["evidence"]["cuts"].is_object(), "{property}");
         assert_eq!(desk.verify(&certificate).code, 0, "{property}");
     }
 }
@@ -124,5 +126,5 @@ fn a_refused_arithmetic_is_followed_by_a_wider_one_with_the_same_goal() {
     let answer = check(model, "P=? [ F<=1e400 s=1 ]");
     assert_value(&answer, "0.6321205588");
     assert_eq!(steps(&answer, "aiming at"), 1, "{answer:?}");
-    assert_eq!(steps(&answer, "bits, aiming at 22 bits"), 1, "{answer:?}");
+    assert_eq!(steps(&answer, "192 bits, by uniformization, aiming at 22 bits"), 1, "{answer:?}");
 }

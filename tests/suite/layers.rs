@@ -30,7 +30,7 @@ const FRONT: &[&str] = &[
     "inputs",
     "initial_distribution",
 ];
-const LIBRARY: &[&str] = &["output", "sweep", "report", "export", "study", "audit"];
+const LIBRARY: &[&str] = &["lookup", "output", "sweep", "report", "export", "study", "audit"];
 
 fn rust_files(path: &Path) -> Vec<PathBuf> {
     match path.read_dir() {

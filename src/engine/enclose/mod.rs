@@ -108,6 +108,7 @@ impl Attempt<'_> {
         durations: &[Real],
         solvers: &mut Solvers,
     ) -> Result<Vec<Box<dyn Bounds>>, Stop> {
+        self.budget.check()?;
         let plan = self.plan;
         let context = Context {
             bits,

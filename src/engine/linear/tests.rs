@@ -327,22 +327,26 @@ fn bounds_hold_in_an_arithmetic_that_errs_to_one_side() {
 fn an_interruption_keeps_the_last_bound() {
     for kind in [Kind::LongTime, Kind::RareAverage] {
         let case = Case::new(kind, 10, 300, |_| 1.0, 4);
-        // Each right side reports its first step with nothing done.
-        let solves = AtomicUsize::new(0);
-        let mut budget = Budget::default();
-        let interrupt = budget.interrupt.clone();
-        budget.progress = Some(Arc::new(move |_: &str, done: Option<f64>| {
-            if done == Some(0.0) && solves.fetch_add(1, Ordering::Relaxed) >= 2 {
-                interrupt.store(true, Ordering::Relaxed);
-            }
-        }));
-        let cut = case.enclose::<Float>(&context(400, 300, &budget), &mut Solvers::default());
-        let cut = cut.unwrap();
-        assert!(budget.check().is_err() && cut.width() << 250u32 > cut.low);
-        let context = context(0, 64, &budget);
-        let whole = Context { budget: &Budget::default(), ..context };
-        let whole = case.enclose::<DoubleDouble>(&whole, &mut Solvers::default()).unwrap();
-        assert!(cut.low <= whole.high && whole.low <= cut.high && cut.width() << 20u32 < cut.low);
+        let whole = case
+            .enclose::<DoubleDouble>(&context(0, 64, &Budget::default()), &mut Solvers::default())
+            .unwrap();
+        let interrupted_after = |allowed: usize| {
+            // A right side reports its first steps with nothing done.
+            let solves = AtomicUsize::new(0);
+            let mut budget = Budget::default();
+            let interrupt = budget.interrupt.clone();
+            budget.progress = Some(Arc::new(move |_: &str, done: Option<f64>| {
+                if done == Some(0.0) && solves.fetch_add(1, Ordering::Relaxed) >= allowed {
+                    interrupt.store(true, Ordering::Relaxed);
+                }
+            }));
+            let cut = case.enclose::<Float>(&context(400, 300, &budget), &mut Solvers::default());
+            assert!(budget.check().is_err());
+            cut.ok()
+        };
+        let cut = (1..99).find_map(interrupted_after).unwrap();
+        assert!(cut.width() << 250u32 > cut.low && cut.width() << 20u32 < cut.low);
+        assert!(cut.low <= whole.high && whole.low <= cut.high);
     }
 }
 

@@ -146,8 +146,18 @@ impl<'a, S: Scalar> Transient<'a, S> {
                 return Ok(None);
             }
             last_shortfall = Some(shortfall);
+            let residual = self.beyond(&residual, |node| wanted[node].scaled(-4));
             y = sum(&y, &self.guess_as_prepared(&residual, &Upper::power_of_two(-2))?);
         }
+    }
+
+    /// The residual, without the entries that are within what is `allowed`. Those may be mere
+    /// rounding, which a stiff chain would magnify into a far greater residual elsewhere.
+    fn beyond(&self, residual: &[S], allowed: impl Fn(usize) -> S) -> Vec<S> {
+        let kept = |(node, value): (usize, &S)| {
+            if value.abs() > allowed(node) { value.clone() } else { self.system.zero() }
+        };
+        residual.iter().enumerate().map(kept).collect()
     }
 
     /// Goes on with another method, or more effort; `None` if that could not help.
@@ -220,7 +230,9 @@ impl<'a, S: Scalar> Transient<'a, S> {
             let least = self.least_watched(&best.x, accuracy).map_or(Upper::zero(), Upper::of);
             let aim = (least.max(&best.absolute) * accuracy.relative).max(accuracy.absolute);
             let tolerance = aim.over((jumps.clone() * 4).float());
-            let step = self.guess_as_prepared(&best.residual, &tolerance);
+            let share = S::from_float(tolerance.float(), self.system.context.bits).scaled(-2);
+            let residual = self.beyond(&best.residual, |node| self.exit_rates[node].times(&share));
+            let step = self.guess_as_prepared(&residual, &tolerance);
             let Ok(next) = step.and_then(|step| check(sum(&best.x, &step))) else { break };
             let has_stalled = next.absolute.clone() * 2 > best.absolute;
             if next.absolute < best.absolute {

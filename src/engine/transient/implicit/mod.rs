@@ -166,7 +166,8 @@ impl<'a> Stepper<'a> {
     /// Goes on until every duration has its sample, and then tells so, or until the work done in
     /// all passes `limit`.
     pub fn advance(&mut self, limit: f64, mut recorder: Option<Recorder>) -> Result<bool, Stop> {
-        let horizon = self.moments.iter().fold(Float::new(1), |most, own| most.max(&own.high));
+        let ends = self.moments.iter().map(|moment| &moment.high);
+        let horizon = ends.fold(Float::new(TIME_BITS), Float::max);
         while self.samples.iter().any(Option::is_none) {
             if self.work.total > limit {
                 return Ok(false);

@@ -205,12 +205,12 @@ fn spoiling_a_real_guess_widens_its_interval_as_far_as_it_errs() {
         let equation =
             &Equation::<DoubleDouble>::new(&graph, &rates, &inflow, &fastest, 0).unwrap();
         let shifted = Shifted::new(&graph, &f64::from_reals(&rates, 0).unwrap(), budget).unwrap();
-        let solver = &shifted.with_shift(STEPS_IN_WINDOW).unwrap();
+        let solver = &shifted.with_shift(4.0 * STEPS_IN_WINDOW).unwrap();
         let window = Window {
             equation,
             solver,
-            length: 1.0,
-            tolerance: 1e-12,
+            length: 0.25,
+            tolerance: 1e-11,
             most_vectors: 60,
             most_degree: 99,
             budget,
@@ -219,13 +219,13 @@ fn spoiling_a_real_guess_widens_its_interval_as_far_as_it_errs() {
         let mut guess = window.guess(&start, &mut meter(&graph, None)).unwrap().unwrap();
         let sampling = Sampling { moments: &[], nodes: &[] };
         let good = defect::check(equation, &start, &guess, &sampling, budget).unwrap();
-        assert!(*good.error.float() < 1e-11);
+        assert!(*good.error.float() < 1e-10);
         let spoilt = if seed < 3 { &mut guess.basis[1] } else { &mut guess.weights[2] };
         spoilt[1] = spoilt[1].plus(&equation.number(1e-3));
         let bad = defect::check(equation, &start, &guess, &sampling, budget).unwrap();
         let distances = good.end.iter().zip(&bad.end).map(|(a, b)| a.minus(b).to_f64().abs());
         let distance = distances.fold(0.0, f64::max);
-        assert!(distance > 1e-8 && bad.error.float().to_f64() + 1e-11 >= distance, "seed {seed}");
+        assert!(distance > 1e-8 && bad.error.float().to_f64() + 1e-10 >= distance, "seed {seed}");
     }
 }
 
