@@ -226,11 +226,14 @@ impl<'a, S: Scalar> Transient<'a, S> {
             && !best.is_at_floor
             && !self.guesser.should_give_way(&self.matrix)
         {
-            // A watched entry below the error says nothing about how far there is to go.
             let least = self.least_watched(&best.x, accuracy).map_or(Upper::zero(), Upper::of);
-            let aim = (least.max(&best.absolute) * accuracy.relative).max(accuracy.absolute);
-            let tolerance = aim.over((jumps.clone() * 4).float());
-            let share = S::from_float(tolerance.float(), self.system.context.bits).scaled(-2);
+            let per_jump = |size: Upper| {
+                (size * accuracy.relative).max(accuracy.absolute).over((jumps.clone() * 4).float())
+            };
+            let share =
+                S::from_float(per_jump(least.clone()).float(), self.system.context.bits).scaled(-2);
+            // A watched entry below the error says nothing about how far there is to go.
+            let tolerance = per_jump(least.max(&best.absolute));
             let residual = self.beyond(&best.residual, |node| self.exit_rates[node].times(&share));
             let step = self.guess_as_prepared(&residual, &tolerance);
             let Ok(next) = step.and_then(|step| check(sum(&best.x, &step))) else { break };
