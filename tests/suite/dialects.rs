@@ -125,6 +125,17 @@ fn rarer_spellings_of_prism_are_read() {
 }
 
 #[test]
+fn a_text_in_quotes_after_rewards_is_its_name_whatever_follows() {
+    let model = "ctmc module m x : [0..1]; endmodule rewards \"cost\" -x/-4 <= 0.5 : 3; endrewards";
+    assert_true(model, "R{\"cost\"}=? [ I=0 ] = 3");
+}
+
+#[test]
+fn zero_has_no_sign() {
+    assert_true(LAMP, "-(0/2) = 0");
+}
+
+#[test]
 fn storms_operators_are_read_and_declared_names_win() {
     for property in [
         "LRA=? [ \"dark\" ] = 1/11",

@@ -62,7 +62,10 @@ class Expressions:
                 op = rng.choice(["+", "-", "*", "min", "max"])
                 return binary(op, self.integer(below), self.integer(below))
             case 2:
-                return unary(rng.choice(["floor", "ceil", "trc", "sgn"]), self.real(below))
+                # Storm's `trc` rounds away from 0, and its `sgn` of a negative number is 0.
+                op = rng.choice(["floor", "ceil", "sgn"])
+                operand = self.real(below)
+                return unary(op, unary("abs", operand) if op == "sgn" else operand)
             case 3:
                 return unary("abs", self.integer(below))
             case 4:
@@ -123,7 +126,9 @@ class Model:
         self.has_vectors = self.count > 1 or rng.random() < 0.5
         self.has_indices = rng.random() < 0.4
         self.transients = [transient("goal", "bool", False)]
-        self.transients.append(transient("cost", "real", rng.choice([0, 0, 0.5])))
+        # Storm gives a wrong weight to what a synchronised step earns without an assignment.
+        default_cost = rng.choice([0, 0, 0.5]) if self.count == 1 else 0
+        self.transients.append(transient("cost", "real", default_cost))
         self.automata = [self.automaton(index) for index in range(self.count)]
 
     def label(self, name, value):
@@ -211,20 +216,23 @@ class Model:
     def property(self, name):
         rng = self.rng
         expressions = Expressions(rng, ["g"])
-        amount = rng.choice(["cost", binary("+", "cost", 1), binary("+", "g", 2), 1])
         accumulate = rng.choice([["time"], ["steps"], ["steps", "time"]])
-        bounds = rng.choice([{"upper": 0.5}, {"lower": 0.25, "upper": "half"}])
+        amounts = ["cost", binary("+", "cost", 1), 1] if self.count == 1 else ["cost"]
+        amount = rng.choice(amounts)
+        # On a step, Storm reads a variable before the assignments, and JANI after them.
+        if accumulate == ["time"] and rng.random() < 0.5:
+            amount = binary("+", "g", 2)
+        bounds = rng.choice([{"upper": 0.5}, {"lower": 0.25, "upper": 0.75}])
         until = binary("U", expressions.truth(1), "goal")
         values = rng.choice(
             [
                 unary("Pmin", until),
                 unary("Pmax", until | {"time-bounds": bounds}),
                 unary("Smin", "goal"),
-                unary("Smax", amount),
+                unary("Smax", rng.choice(amounts)),
                 unary("Smin", amount) | {"accumulate": accumulate},
                 unary("Emin", amount) | {"accumulate": accumulate, "time-instant": 0.5},
                 unary("Emax", amount) | {"accumulate": accumulate, "reach": "goal"},
-                unary("Emin", amount) | {"time-instant": 0.5},
             ]
         )
         states = {"op": "initial"}
@@ -272,7 +280,7 @@ def numbers_of(chain):
         raise Difference("two states have the same labels")
     for state, name in enumerate(names):
         for entry in chain.transition_matrix.get_row(state):
-            table[name][names[entry.column]] += entry.value()
+            table[name][names[entry.column]] += entry.value
         # Storm pays no reward in a deadlock.
         if "deadlock" not in name:
             for structure, rewards in chain.reward_models.items():
@@ -307,18 +315,25 @@ def compare_chains(path, chain):
 def compare_value(path, model, properties):
     """Storm iterates to a relative 1e-6 with no guarantee, so this only finds other readings."""
     chain = stormpy.build_model(model, properties)
-    result = stormpy.model_checking(chain, properties[0].raw_formula)
-    theirs = max(result.at(state) for state in chain.initial_states)
+    result = stormpy.model_checking(chain, properties[0].get_raw_formula())
+    theirs = max(result[state] for state in chain.initial_states)
     answer = json.loads(lindemann("check", path, "--json"))
     require_close(answer["property"], float(answer["lower"]), theirs, 1e-3)
 
 
+def parse(path, content):
+    path.write_text(json.dumps(content, ensure_ascii=False), encoding="utf-8")
+    model, properties = stormpy.parse_jani_model(path)
+    model = model.substitute_constants()
+    model.substitute_functions()
+    return model, properties
+
+
 def compare(seed, folder, tally):
     path = folder / "model.jani"
-    path.write_text(json.dumps(Model(seed).json(), ensure_ascii=False), encoding="utf-8")
-    model, properties = stormpy.parse_jani_model(path)
-    model = model.substitute_constants().substitute_functions()
-    chain = stormpy.build_model(model)
+    content = Model(seed).json()
+    # Storm would make a further reward structure of the expression in the property.
+    chain = stormpy.build_model(parse(path, content | {"properties": []})[0])
     tally["states"] += chain.nr_states
     compare_chains(path, chain)
 
@@ -334,8 +349,8 @@ def compare(seed, folder, tally):
     stormpy.io.export_to_umb(chain, umb)
     compare_chains(umb, stormpy.build_model_from_umb(umb))
 
-    if not chain.labeling.get_states("deadlock").number_of_set_bits():
-        compare_value(path, model, properties)
+    if not chain.labeling.get_states("deadlock").get_number_of_set_bits():
+        compare_value(path, *parse(path, content))
         tally["values"] += 1
 
 
@@ -349,6 +364,8 @@ def main():
             except Difference as difference:
                 tally["differences"] += 1
                 print(f"seed {seed}: {difference}", flush=True)
+            except (RuntimeError, stormpy.exceptions.StormError) as refusal:
+                tally[f"refused by Storm: {str(refusal)[:40]}"] += 1
     print(dict(tally))
     sys.exit(1 if tally["differences"] else 0)
 

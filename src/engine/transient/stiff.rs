@@ -8,6 +8,7 @@ use super::kernel::Stepping;
 use super::request::{Evolved, Method, Request};
 use crate::basics::budget::Stop;
 use crate::basics::number::Real;
+use crate::basics::threads::attended;
 use crate::engine::linear::Shifted;
 use crate::engine::scalar::{Approx, Scalar, Upper, magnitude};
 
@@ -73,7 +74,8 @@ impl<'a, S: Stepping> Stiff<'a, S> {
 
     /// Goes on until the results are there, or the work done in all passes `limit`.
     pub fn advance(&mut self, limit: f64) -> Result<Option<Vec<Evolved<S>>>, Stop> {
-        match self.stepper.advance(limit, None) {
+        let helpers = self.stepper.threads() - 1;
+        match attended(helpers, || self.stepper.advance(limit, None)) {
             Ok(false) => Ok(None),
             Ok(true) => self.results(None).map(Some),
             Err(stop @ (Stop::OutOfTime | Stop::Interrupted)) => self.results(Some(stop)).map(Some),

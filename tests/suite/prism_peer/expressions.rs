@@ -143,7 +143,9 @@ impl Writer {
             2 => self.leaf(self.names.bools.clone(), &["true", "false"]),
             3 => {
                 let left = self.double_row(depth.saturating_sub(1));
-                left + self.pick(&["=", "!=", "<=", ">"]) + &self.double_operand(0)
+                // To PRISM the double -0.0 is not equal to 0.0. Adding 0 makes it so.
+                let operator = self.pick(&["+0=0+", "+0!=0+", "<=", ">"]);
+                left + operator + &self.double_operand(0)
             }
             _ => {
                 let left = self.leaf(self.names.ints.clone(), &["1"]);

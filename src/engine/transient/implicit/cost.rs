@@ -6,7 +6,7 @@ use crate::basics::graph::Graph;
 const SPARSE: f64 = 3.0;
 const DENSE: f64 = 1.0;
 /// A multiply-add in double-doubles outside the kernel, and for each word of an MPFR number.
-const DOUBLE_DOUBLE: f64 = 15.0;
+const DOUBLE_DOUBLE: f64 = 10.0;
 const MPFR_WORD: f64 = 80.0;
 /// The solves that one Euler step takes, with refinement.
 pub const SOLVES_PER_VECTOR: f64 = 2.0;

@@ -144,10 +144,13 @@ impl<W: Scalar> Term<'_, W> {
         let bits = equation.bits;
         let factor = 2 * self.k as u64 + 1;
         let [multiple, half] = [factor as f64, length / 2.0].map(|value| equation.number(value));
-        let computed = equation.vector(|node| {
-            let slope = equation.slope(self.y, node, self.k == 0);
-            multiple.times(&self.above[node]).minus(&half.times(&slope))
-        });
+        let computed = equation.vector(
+            #[inline(always)]
+            |node| {
+                let slope = equation.slope(self.y, node, self.k == 0);
+                multiple.times(&self.above[node]).minus(&half.times(&slope))
+            },
+        );
 
         let inflow = size(if self.k == 0 { &equation.inflow } else { &[] }, bits)?;
         let differences = self.size.clone() * 2;

@@ -1,5 +1,9 @@
 //! Small square matrices of doubles, for guesses.
 
+use ndarray::ArrayView1;
+
+use crate::engine::instructions::InstructionSet;
+
 /// Row after row.
 #[derive(Clone)]
 pub struct Matrix {
@@ -7,7 +11,12 @@ pub struct Matrix {
     entries: Vec<f64>,
 }
 
-fn add_multiple(sum: &mut [f64], factor: f64, row: &[f64]) {
+pub fn dot(a: &[f64], b: &[f64]) -> f64 {
+    ArrayView1::from(a).dot(&ArrayView1::from(b))
+}
+
+#[inline(always)]
+pub fn add_multiple(sum: &mut [f64], factor: f64, row: &[f64]) {
     for (sum, entry) in sum.iter_mut().zip(row) {
         *sum += factor * entry;
     }
@@ -38,16 +47,23 @@ impl Matrix {
 
     pub fn times(&self, other: &Matrix) -> Matrix {
         let mut entries = vec![0.0; self.entries.len()];
-        for (sum, row) in entries.chunks_mut(self.size).zip(self.rows()) {
-            for (factor, other) in row.iter().zip(other.rows()).filter(|(own, _)| **own != 0.0) {
-                add_multiple(sum, *factor, other);
-            }
-        }
+        InstructionSet::best().run(
+            #[inline(always)]
+            || {
+                for (sum, row) in entries.chunks_mut(self.size).zip(self.rows()) {
+                    for (factor, other) in
+                        row.iter().zip(other.rows()).filter(|(own, _)| **own != 0.0)
+                    {
+                        add_multiple(sum, *factor, other);
+                    }
+                }
+            },
+        );
         Matrix { entries, ..*self }
     }
 
     pub fn apply(&self, vector: &[f64]) -> Vec<f64> {
-        self.rows().map(|row| row.iter().zip(vector).map(|(a, b)| a * b).sum()).collect()
+        self.rows().map(|row| dot(row, vector)).collect()
     }
 
     /// By Gauss-Jordan elimination with row pivoting. A singular matrix gives entries that are not

@@ -7,6 +7,7 @@
 
 use super::cost::Work;
 use super::defect::Polynomial;
+use super::dense::{add_multiple, dot};
 use super::equation::{Equation, add_combination};
 use super::projected::{Coefficients, Projected};
 use crate::basics::budget::{Budget, Stop};
@@ -21,15 +22,12 @@ const LEAST_DEGREE: usize = 8;
 const FINEST_SOLVE: f64 = 1e-12;
 
 fn largest<W: Scalar>(values: &[W]) -> f64 {
-    values.iter().fold(0.0, |most, value| value.to_f64().abs().max(most))
+    // The bits of a magnitude are ordered as it is, and the greatest of integers is quick to find.
+    f64::from_bits(values.iter().map(|value| value.to_f64().abs().to_bits()).max().unwrap_or(0))
 }
 
 fn doubles<W: Scalar>(values: &[W]) -> Vec<f64> {
     values.iter().map(W::to_f64).collect()
-}
-
-fn dot(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| a * b).sum()
 }
 
 /// The Euclidean norm, scaled so that no square underflows.
@@ -69,6 +67,21 @@ struct Estimate {
 }
 
 impl<W: Scalar> Arnoldi<W> {
+    /// The coordinates of a vector's part in the span. One pass of Gram-Schmidt would let the basis
+    /// lose its orthogonality as the guess converges.
+    fn projection(&self, mut rest: Vec<f64>) -> Vec<f64> {
+        const PASSES: usize = 2;
+        let mut coordinates = vec![0.0; self.rounded.len()];
+        for _ in 0..PASSES {
+            for (coordinate, own) in coordinates.iter_mut().zip(&self.rounded) {
+                let product = dot(own, &rest);
+                add_multiple(&mut rest, -product, own);
+                *coordinate += product;
+            }
+        }
+        coordinates
+    }
+
     /// Adds the part of `vector` that is orthogonal to the basis, and gives its coordinates.
     fn push(&mut self, mut vector: Vec<W>, bits: u32) -> Vec<W> {
         let mut coordinates = vec![W::zero(bits); self.vectors.len()];
@@ -77,8 +90,8 @@ impl<W: Scalar> Arnoldi<W> {
         // Products in doubles leave some of the vector in the span, which matters once most of it
         // has cancelled.
         for _ in 0..3 + bits / 32 {
-            let product = |own: &Vec<f64>| W::from_f64(-dot(own, &rounded), bits);
-            let weights: Vec<W> = self.rounded.iter().map(product).collect();
+            let projection = self.projection(rounded);
+            let weights: Vec<W> = projection.iter().map(|own| W::from_f64(-own, bits)).collect();
             let terms = weights.iter().zip(self.vectors.iter().map(Vec::as_slice));
             add_combination(&mut vector, &Vec::from_iter(terms));
             for (coordinate, weight) in coordinates.iter_mut().zip(&weights) {
@@ -92,9 +105,10 @@ impl<W: Scalar> Arnoldi<W> {
         }
         let length = W::from_f64(length.max(1e-280), bits);
         let reciprocal = W::from_f64(1.0, bits).over(&length);
-        let vector: Vec<W> = vector.iter().map(|entry| entry.times(&reciprocal)).collect();
-        self.rounded.push(doubles(&vector));
-        self.vectors.push(vector);
+        let mut normalised = vec![W::zero(bits); vector.len()];
+        add_combination(&mut normalised, &[(&reciprocal, &vector)]);
+        self.rounded.push(doubles(&normalised));
+        self.vectors.push(normalised);
         coordinates.push(length);
         coordinates
     }
@@ -247,10 +261,13 @@ impl<W: Scalar> Window<'_, W> {
         let step = self.length / STEPS_IN_WINDOW;
         let exact_step = equation.number(step);
         let residual_of = |x: &[W]| {
-            doubles(&equation.vector(|node| {
-                let slope = equation.slope(x, node, has_inflow);
-                from[node].minus(&x[node]).plus(&exact_step.times(&slope))
-            }))
+            doubles(&equation.vector(
+                #[inline(always)]
+                |node| {
+                    let slope = equation.slope(x, node, has_inflow);
+                    from[node].minus(&x[node]).plus(&exact_step.times(&slope))
+                },
+            ))
         };
         let mut x = vec![equation.number(0.0); from.len()];
         let mut residual = if has_inflow { residual_of(&x) } else { doubles(from) };

@@ -18,7 +18,7 @@ use rug::float::Round;
 
 use self::cost::Work;
 use self::defect::{Checked, Polynomial, Sampling};
-use self::equation::Equation;
+use self::equation::{CHUNK, Equation};
 use self::krylov::{STEPS_IN_WINDOW, Window};
 use crate::basics::budget::{Budget, Stop};
 use crate::basics::graph::Graph;
@@ -157,6 +157,11 @@ impl<'a> Stepper<'a> {
         }
     }
 
+    /// How many threads have enough to do in each pass over the nodes.
+    pub fn threads(&self) -> usize {
+        1 + self.values.len() / (4 * CHUNK)
+    }
+
     /// The watched entries where the windows have got to.
     pub fn so_far(&self) -> Sample {
         let values = self.problem.watch.iter().map(|node| self.values[*node as usize].clone());
@@ -274,14 +279,13 @@ impl<'a> Stepper<'a> {
         Ok(())
     }
 
-    /// Checks a guess, takes the samples that fall in its window, and moves on to its end. Returns
-    /// the bound on the error that the window adds.
+    /// Checks a guess, takes the samples that fall in its window, and moves on to its end.
     fn accept<W: Scalar>(
         &mut self,
         equation: &Equation<W>,
         start: &[W],
         guess: &Polynomial<W>,
-    ) -> Result<Upper, Stop> {
+    ) -> Result<(), Stop> {
         let end = Float::with_val(TIME_BITS, &self.time + guess.length);
         let is_due =
             |index: &usize| self.samples[*index].is_none() && self.moments[*index].high <= end;
@@ -310,7 +314,7 @@ impl<'a> Stepper<'a> {
         self.values = floats(values);
         self.time = end;
         self.windows += 1;
-        Ok(error)
+        Ok(())
     }
 }
 

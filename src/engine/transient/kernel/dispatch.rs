@@ -1,4 +1,4 @@
-//! Runs the product that is compiled for the processor's vector instructions.
+//! Runs code that is compiled for the processor's vector instructions.
 
 use super::lane::{Lane, Loops};
 use super::slices::{Slices, Task};
@@ -14,6 +14,22 @@ impl InstructionSet {
             #[cfg(target_arch = "x86_64")]
             Level::Avx2 => false,
             _ => true,
+        }
+    }
+
+    /// Runs `work`. What is inlined into it is compiled for these instructions, which changes no
+    /// result.
+    #[allow(unsafe_code)]
+    #[inline(always)]
+    pub fn run<T>(self, work: impl FnOnce() -> T) -> T {
+        match self.level() {
+            Level::Portable => work(),
+            // SAFETY: `available` makes this level only after detecting AVX2 and FMA.
+            #[cfg(target_arch = "x86_64")]
+            Level::Avx2 => unsafe { x86::run_with_avx2(work) },
+            // SAFETY: `available` makes this level only after detecting AVX-512F and FMA.
+            #[cfg(target_arch = "x86_64")]
+            Level::Avx512 => unsafe { x86::run_with_avx512(work) },
         }
     }
 

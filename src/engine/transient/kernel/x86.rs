@@ -27,6 +27,16 @@ pub fn avx512<S: Lane>(matrix: &Slices<S>, task: Task<S>) -> f64 {
     matrix.multiply(task, Avx512)
 }
 
+#[target_feature(enable = "avx2,fma")]
+pub fn run_with_avx2<T>(work: impl FnOnce() -> T) -> T {
+    work()
+}
+
+#[target_feature(enable = "avx512f,fma")]
+pub fn run_with_avx512<T>(work: impl FnOnce() -> T) -> T {
+    work()
+}
+
 /// Writes methods of [`Vectors`] that work lane by lane. Eight doubles fill `$parts` registers, and
 /// `$result` says what the method does with one register of each operand.
 macro_rules! by_registers {
