@@ -6,7 +6,7 @@
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use crate::basics::source::{Source, Span};
+use crate::basics::source::Span;
 use crate::basics::text::readable;
 
 /// The most remarks of one kind. A generated file may give cause for one on every line.
@@ -19,7 +19,7 @@ static CORRECTIONS: Mutex<Remarks> = Mutex::new(Remarks::new());
 #[derive(PartialEq)]
 struct Key {
     file: String,
-    position: Option<usize>,
+    position: usize,
     excerpt: String,
     message: String,
 }
@@ -34,14 +34,14 @@ impl Remarks {
         Remarks { seen: Vec::new(), unread: Vec::new() }
     }
 
-    fn add(&mut self, source: &Source, span: Option<&Span>, message: impl ToString) {
+    fn add(&mut self, span: &Span, message: impl ToString) {
         if self.seen.len() > MOST {
             return;
         }
         let key = Key {
-            file: source.name().into(),
-            position: span.map(|span| span.start),
-            excerpt: span.map(Span::excerpt).unwrap_or_default(),
+            file: span.source.name().into(),
+            position: span.start,
+            excerpt: span.excerpt(),
             message: message.to_string(),
         };
         if self.seen.contains(&key) {
@@ -51,8 +51,7 @@ impl Remarks {
             self.unread.push(format!("those after the first {MOST} are left out"));
         } else {
             // The text may be part of a certificate, so it is not trusted to print as it reads.
-            let place = span.map_or_else(|| key.file.clone(), Span::location);
-            let headline = format!("{place}: {}", key.message);
+            let headline = format!("{}: {}", span.location(), key.message);
             let lines = [headline.as_str()].into_iter().chain(key.excerpt.lines());
             self.unread.push(lines.map(readable).collect::<Vec<_>>().join("\n"));
         }
@@ -64,30 +63,16 @@ fn locked(remarks: &Mutex<Remarks>) -> MutexGuard<'_, Remarks> {
     remarks.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-#[allow(dead_code)]
 impl Span {
     /// Tells the user, once, of a doubt about how this place is read.
     pub fn note(&self, message: impl ToString) {
-        locked(&NOTES).add(&self.source, Some(self), message);
+        locked(&NOTES).add(self, message);
     }
 
     /// Marks a place that release 0.1.0 misread. The message says how it is read, and is shown
     /// only if a certificate with this text is rejected.
     pub fn corrected(&self, message: impl ToString) {
-        locked(&CORRECTIONS).add(&self.source, Some(self), message);
-    }
-}
-
-#[allow(dead_code)]
-impl Source {
-    /// As [`Span::note`], about the file as a whole.
-    pub(crate) fn note(&self, message: impl ToString) {
-        locked(&NOTES).add(self, None, message);
-    }
-
-    /// As [`Span::corrected`], about the file as a whole.
-    pub(crate) fn corrected(&self, message: impl ToString) {
-        locked(&CORRECTIONS).add(self, None, message);
+        locked(&CORRECTIONS).add(self, message);
     }
 }
 

@@ -1,6 +1,7 @@
 //! Small lists and tables, as text.
 
 /// As in `N=4, T=100`.
+#[cfg(feature = "engines")]
 pub fn assignments(pairs: &[(String, String)]) -> String {
     pairs.iter().map(|(name, value)| format!("{name}={value}")).collect::<Vec<_>>().join(", ")
 }

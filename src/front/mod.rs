@@ -2,7 +2,8 @@
 //!
 //! It computes exactly, and both `check` and `verify` trust it.
 
-#![forbid(unsafe_code, clippy::float_arithmetic)]
+#![forbid(unsafe_code)]
+#![deny(clippy::float_arithmetic)]
 
 pub mod chain;
 pub mod cut;

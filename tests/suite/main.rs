@@ -27,4 +27,5 @@ mod random;
 mod rewards;
 mod soundness;
 mod statements;
+mod stiff;
 mod studies;

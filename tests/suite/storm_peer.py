@@ -2,8 +2,9 @@
 
 Usage: storm_peer.py LINDEMANN FIRST_SEED COUNT
 
-Each model is built by both tools. Storm then writes it as DRN and as UMB, and both tools read
-those. A chain of lindemann reaches this script as a DRN export that Storm loads, so that is tested
+Models are drawn until Storm has taken COUNT of them. Each is built by both tools. Storm
+then writes it as DRN and as UMB, and both tools read those.
+A chain of lindemann reaches this script as a DRN export that Storm loads, so that is tested
 too. Labels spell out every variable and location, and so tell which states correspond.
 """
 
@@ -161,7 +162,8 @@ class Model:
         if may_earn and rng.random() < 0.4:
             assignments.append({"ref": "cost", "value": expressions.positive()})
         rng.shuffle(assignments)
-        return assignments
+        # Storm refuses some assignments that are not in the order of their indices.
+        return sorted(assignments, key=lambda own: own.get("index", 0))
 
     def edge(self, index, locations, expressions):
         rng = self.rng
@@ -217,7 +219,8 @@ class Model:
         rng = self.rng
         expressions = Expressions(rng, ["g"])
         accumulate = rng.choice([["time"], ["steps"], ["steps", "time"]])
-        amounts = ["cost", binary("+", "cost", 1), 1] if self.count == 1 else ["cost"]
+        # Storm takes the amount 1 until a goal for the time, whatever is to be accumulated.
+        amounts = ["cost", binary("+", "cost", 1), 2] if self.count == 1 else ["cost"]
         amount = rng.choice(amounts)
         # On a step, Storm reads a variable before the assignments, and JANI after them.
         if accumulate == ["time"] and rng.random() < 0.5:
@@ -356,18 +359,21 @@ def compare(seed, folder, tally):
 
 def main():
     first, count = int(sys.argv[2]), int(sys.argv[3])
-    tally = Counter(models=count, differences=0)
+    tally = Counter(alike=0, differences=0)
     with tempfile.TemporaryDirectory() as folder:
-        for seed in range(first, first + count):
+        for seed in range(first, first + 2 * count):
+            if tally["alike"] + tally["differences"] == count:
+                break
             try:
                 compare(seed, Path(folder), tally)
+                tally["alike"] += 1
             except Difference as difference:
                 tally["differences"] += 1
                 print(f"seed {seed}: {difference}", flush=True)
             except (RuntimeError, stormpy.exceptions.StormError) as refusal:
                 tally[f"refused by Storm: {str(refusal)[:40]}"] += 1
     print(dict(tally))
-    sys.exit(1 if tally["differences"] else 0)
+    sys.exit(0 if tally["alike"] == count else 1)
 
 
 if __name__ == "__main__":

@@ -11,6 +11,7 @@ mod transcendental;
 pub use error::NumberError;
 pub use literal::{parse_decimal, parse_rational};
 pub use real::Real;
+#[cfg(feature = "engines")]
 pub use symbolic::Operation;
 pub use table::{Table, Weights};
 

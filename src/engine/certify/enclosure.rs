@@ -287,7 +287,7 @@ impl<'a> Draft<'a> {
         Ok(Outcome { bounds, is_foreseen: false })
     }
 
-    /// Runs the rules that follow the engine's methods. If they succeed, they are the evidence.
+    /// Runs the rules that rest on guesses. If they succeed, they are the evidence.
     fn try_guesses(&mut self, budget: &Budget) -> Option<verifier::Bounds> {
         let Schedule { guessed, sure, .. } = &self.schedule;
         if guessed.cost >= sure.cost {

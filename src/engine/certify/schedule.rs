@@ -32,7 +32,7 @@ pub struct Schedule {
     pub sure: Route,
     /// The same with no squaring.
     pub stepwise: Route,
-    /// By the engine's methods, where those promise to be cheaper. They rest on guesses.
+    /// By the rules that rest on guesses, where those promise to be cheaper.
     pub guessed: Route,
 }
 
@@ -46,6 +46,8 @@ impl Schedule {
         accuracy: i64,
         mut top: i64,
     ) -> Checked<Schedule> {
+        // Where the engine's series was the cheapest, a replay is too, since it may end as early.
+        let is_stiff = methods.values().any(|method| !matches!(method, Method::Uniformization));
         let mut schedule = Schedule::default();
         for (index, phase) in plan.phases.iter().enumerate().rev() {
             let Some(duration) = &phase.duration else { continue };
@@ -58,7 +60,9 @@ impl Schedule {
             let task = Task::new(graph, &mean, (accuracy + top) as u64);
             schedule.sure.prepend(task.cheapest());
             schedule.stepwise.prepend(task.stepwise());
-            schedule.guessed.prepend(task.following(methods.get(&index)));
+            let guessed =
+                if is_stiff { task.guessed(methods.get(&index)) } else { task.cheapest() };
+            schedule.guessed.prepend(guessed);
         }
         Ok(schedule)
     }

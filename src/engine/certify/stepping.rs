@@ -71,15 +71,15 @@ impl<'a> Task<'a> {
         if stepwise.cost <= squaring.cost { stepwise } else { squaring }
     }
 
-    /// The way that follows the engine's method, unless uniformization is about as cheap.
-    pub fn following(&self, method: Option<&Method>) -> Way {
+    /// The way that follows the engine's method, or else implicit steps, unless uniformization is
+    /// about as cheap.
+    pub fn guessed(&self, method: Option<&Method>) -> Way {
         let sure = self.cheapest();
         let guessed = match method {
             Some(Method::Chebyshev(outline)) if self.mean < MOST_STEPS as f64 => {
                 self.chebyshev(outline)
             }
-            Some(Method::Chebyshev(_) | Method::Implicit) => self.implicit(),
-            _ => return sure,
+            _ => self.implicit(),
         };
         if sure.cost >= WORTH_A_GUESS && 2.0 * guessed.cost < sure.cost { guessed } else { sure }
     }

@@ -127,9 +127,9 @@ impl Case {
                         sources[*target as usize].push(source);
                     }
                 }
-                for part in 0..2 {
-                    let gain = collected[node][part].clone() * &share;
-                    collected[source][part] += gain;
+                let gains = collected[node].clone().map(|own| own * &share);
+                for (sum, gain) in collected[source].iter_mut().zip(gains) {
+                    *sum += gain;
                 }
             }
         }

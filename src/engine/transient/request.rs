@@ -52,9 +52,9 @@ pub struct Evolved<S> {
 /// What solved a phase, with what a certificate needs to follow the same way.
 #[derive(Clone, Default)]
 pub enum Method {
-    /// Its series, or squaring.
     #[default]
     Uniformization,
+    Squaring,
     Chebyshev(Arc<Outline>),
     Implicit,
 }
@@ -63,6 +63,7 @@ impl Method {
     pub fn name(&self) -> &'static str {
         match self {
             Method::Uniformization => "uniformization",
+            Method::Squaring => "squaring",
             Method::Chebyshev(_) => "the Chebyshev method",
             Method::Implicit => "implicit steps",
         }

@@ -6,7 +6,7 @@
 use rug::Float;
 
 use super::kernel::{Kernel, Rows, Stepping};
-use super::request::{Evolved, Request};
+use super::request::{Evolved, Method, Request};
 use super::series::{GiveUp, Series, Weighting};
 use super::{poisson, squaring};
 use crate::basics::budget::Stop;
@@ -155,8 +155,11 @@ impl<'a, S: Stepping> Uniformized<'a, S> {
         durations: &[Real],
     ) -> Result<Vec<Evolved<S>>, Stop> {
         let results = self.counted_in_steps(request, durations, |request, means| {
-            let square = |mean| squaring::evolve(self, request, mean).map(Evolved::whole);
-            means.iter().map(square).collect::<Result<_, _>>().map(Some)
+            let square = |mean| {
+                let values = squaring::evolve(self, request, mean)?;
+                Ok(Evolved { values, cut_short: None, method: Method::Squaring })
+            };
+            means.iter().map(square).collect::<Result<_, Stop>>().map(Some)
         })?;
         Ok(results.unwrap_or_default())
     }

@@ -6,7 +6,9 @@ mod foreign;
 mod jani;
 mod json;
 
-pub use files::{FileName, companions, extension, read_model};
+#[cfg(feature = "engines")]
+pub use files::companions;
+pub use files::{FileName, extension, read_model};
 pub use jani::modern_spelling;
 
 use crate::basics::archive::UMB_HEADING;

@@ -24,6 +24,10 @@ pub struct Plans {
     /// exception.
     pub exceptions: Vec<Option<Exception>>,
     /// The states whose long-run drift was too close to 0 to tell.
+    #[cfg_attr(
+        not(feature = "engines"),
+        expect(dead_code, reason = "only the ladder tries again")
+    )]
     pub drifting: Vec<u32>,
 }
 

@@ -249,7 +249,7 @@ impl<'a> Product<'a> {
                      smaller",
                 ));
             }
-            if nodes % (1 << 16) == 0 {
+            if nodes.is_multiple_of(1 << 16) {
                 site.budget.report("building the product", None)?;
             }
             for (kind, edge) in self.jumps(state) {

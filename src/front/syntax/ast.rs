@@ -229,6 +229,7 @@ pub struct Variable {
 }
 
 #[derive(Clone, Debug)]
+#[expect(clippy::large_enum_variant, reason = "most variables have a range")]
 pub enum Domain {
     Bool,
     Range(Expr, Expr),

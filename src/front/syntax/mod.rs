@@ -17,5 +17,4 @@ pub use expression::parse_expression;
 pub use model::parse_model;
 pub use properties_file::{parse_properties, parse_property};
 pub use property::range_of;
-#[allow(unused_imports)]
 pub use scan::one_line;

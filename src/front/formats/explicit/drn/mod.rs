@@ -223,6 +223,7 @@ impl<'a> Reader<'a> {
     }
 
     /// The exit rate is not used, but shows transitions that were cut short or are probabilities.
+    #[expect(clippy::float_arithmetic, reason = "this can only refuse a file")]
     fn check_exit_rate(&mut self) -> Result<()> {
         let Some(exit) = self.exit.take() else { return Ok(()) };
         let announced = self.draft.rate(self.source, exit.word)?;

@@ -103,6 +103,7 @@ impl Rates<'_> {
     ///
     /// The product of two doubles is rounded to a double. That is the rate which PRISM and Storm
     /// read, and most often the one that the writer divided by the exit rate.
+    #[expect(clippy::float_arithmetic, reason = "this product is what the file means")]
     fn get(&mut self, state: usize, branch: usize, table: &mut Table) -> Option<u32> {
         if let Some(exit) = self.exits.double(state)
             && let Some(probability) = self.probabilities.double(branch)
@@ -153,6 +154,7 @@ impl<'a> Reader<'a> {
         Ok(Reader { archive, index, system, draft, choice_count, branch_count, choices, branches })
     }
 
+    #[expect(clippy::float_arithmetic, reason = "the total can only refuse a file")]
     fn transitions(&mut self) -> Result<()> {
         let archive = self.archive;
         let size = self.draft.size;
