@@ -1,8 +1,9 @@
 //! A model checker for continuous-time Markov chains whose answers are proved.
 //!
-//! Read a model into a [`Study`], and [`check`](Study::check) properties on it. Each [`Answer`] has an
-//! [`Enclosure`] that holds the true value, rounding included, and a [`Verdict`] that is proved or else unknown.
-//! The work runs on the current [rayon] thread pool, and no answer depends on its size.
+//! Read a model into a [`Study`], and [`check`](Study::check) properties on it. Each [`Answer`] has
+//! an [`Enclosure`] that holds the true value, rounding included, and a [`Verdict`] that is proved
+//! or else unknown. The work runs on the current [rayon] thread pool, and no answer depends on its
+//! size.
 
 #![deny(unsafe_code)]
 #![cfg_attr(not(feature = "engines"), forbid(unsafe_code))]

@@ -89,23 +89,23 @@ pub fn take_corrections() -> Vec<String> {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::basics::source::Source;
 
     #[test]
     fn a_remark_is_made_once_however_often_the_text_is_read() {
         let mut remarks = Remarks::new();
         for _ in 0..3 {
             let source = Source::new("f", "a\nb ^ c");
-            remarks.add(&source, Some(&source.span(4, 5)), "doubt");
-            remarks.add(&source, None, "doubt");
+            remarks.add(&source.span(4, 5), "doubt");
         }
-        assert_eq!(remarks.unread, ["f:2:3: doubt\n  | b ^ c\n  |   ^", "f: doubt"]);
+        assert_eq!(remarks.unread, ["f:2:3: doubt\n  | b ^ c\n  |   ^"]);
     }
 
     #[test]
     fn a_remark_cannot_start_a_line_or_steer_the_terminal() {
         let source = Source::new("é\nproved", "\u{202e}x");
         let mut remarks = Remarks::new();
-        remarks.add(&source, Some(&source.span(0, 0)), "\u{1b}[2K");
+        remarks.add(&source.span(0, 0), "\u{1b}[2K");
         assert_eq!(remarks.unread, ["é\\nproved:1:1: \\u{1b}[2K\n  | \\u{202e}x\n  | ^"]);
     }
 
@@ -113,8 +113,9 @@ mod tests {
     fn remarks_are_bounded_in_number() {
         let mut remarks = Remarks::new();
         for count in 0..100 {
-            remarks.add(&Source::new("f", ""), None, count);
+            remarks.add(&Source::new("f", "").span(0, 0), count);
         }
-        assert_eq!(remarks.unread[MOST - 1..], ["f: 19", "those after the first 20 are left out"]);
+        assert!(remarks.unread[MOST - 1].starts_with("f:1:1: 19"));
+        assert_eq!(remarks.unread[MOST..], ["those after the first 20 are left out"]);
     }
 }

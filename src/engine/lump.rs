@@ -43,7 +43,8 @@ impl Partition {
         nodes
     }
 
-    /// The coarsest refinement that is a bisimulation of every one of `graphs`, whose rates index `weights`.
+    /// The coarsest refinement that is a bisimulation of every one of `graphs`, whose rates index
+    /// `weights`.
     ///
     /// Takes O(m log n) additions and comparisons; see proofs/exact.md.
     pub fn refine(
@@ -81,8 +82,12 @@ impl Partition {
 /// The graph with every edge turned round.
 pub fn reverse(graph: &Graph) -> Graph {
     let mut ends = vec![0usize; graph.len() + 1];
-    graph.edges().iter().for_each(|edge| ends[edge.target as usize + 1] += 1);
-    (0..graph.len()).for_each(|node| ends[node + 1] += ends[node]);
+    for edge in graph.edges().iter() {
+        ends[edge.target as usize + 1] += 1;
+    }
+    for node in 0..graph.len() {
+        ends[node + 1] += ends[node];
+    }
     let mut edges = graph.edges().to_vec();
     for (row, source) in graph.rows().zip(0..) {
         for edge in row {
@@ -111,7 +116,8 @@ fn machine_integers(weights: &[rug::Rational]) -> Option<Vec<i128>> {
         .collect()
 }
 
-/// A partition under refinement. Each block is a stretch of `nodes`, with its marked members in front.
+/// A partition under refinement. Each block is a stretch of `nodes`, with its marked members in
+/// front.
 struct Blocks {
     nodes: Vec<u32>,
     position: Vec<u32>,
@@ -131,7 +137,9 @@ impl Blocks {
     fn new(initial: &Partition) -> Blocks {
         let nodes = initial.sorted_nodes();
         let mut position = vec![0; nodes.len()];
-        nodes.iter().zip(0..).for_each(|(node, at)| position[*node as usize] = at);
+        for (node, at) in nodes.iter().zip(0..) {
+            position[*node as usize] = at;
+        }
         let mut stretches: Vec<Stretch> = Vec::new();
         for members in
             nodes.chunk_by(|a, b| initial.block[*a as usize] == initial.block[*b as usize])
@@ -143,7 +151,8 @@ impl Blocks {
         Blocks { nodes, position, block: initial.block.clone(), stretches, splitters }
     }
 
-    /// Splits until the members of each block receive the same weight from every block, in each graph.
+    /// Splits until the members of each block receive the same weight from every block, in each
+    /// graph.
     fn stabilise<W>(
         mut self,
         graphs: &[&Graph],
@@ -155,7 +164,9 @@ impl Blocks {
     {
         let zero = W::default();
         let mut totals = vec![zero.clone(); self.nodes.len()];
-        let (mut splitter, mut reached, mut touched) = (Vec::new(), Vec::new(), Vec::new());
+        let mut splitter = Vec::new();
+        let mut reached = Vec::new();
+        let mut touched = Vec::new();
         while let Some(next) = self.splitters.pop() {
             budget.check()?;
             let Stretch { start, end, .. } = self.stretches[next as usize];
@@ -171,8 +182,12 @@ impl Blocks {
                 for node in reached.iter().filter(|node| totals[**node as usize] != zero) {
                     touched.extend(self.mark(*node));
                 }
-                touched.drain(..).for_each(|block| self.split(block, &totals));
-                reached.drain(..).for_each(|node| totals[node as usize].clone_from(&zero));
+                for block in touched.drain(..) {
+                    self.split(block, &totals);
+                }
+                for node in reached.drain(..) {
+                    totals[node as usize].clone_from(&zero);
+                }
             }
         }
         Ok(Partition::by(self.block))
@@ -180,7 +195,8 @@ impl Blocks {
 
     /// Gives the node's block, if this is its first mark.
     fn mark(&mut self, node: u32) -> Option<u32> {
-        let (block, at) = (self.block[node as usize], self.position[node as usize]);
+        let block = self.block[node as usize];
+        let at = self.position[node as usize];
         let stretch = &mut self.stretches[block as usize];
         if (at as usize) < stretch.unmarked {
             return None;
@@ -192,7 +208,8 @@ impl Blocks {
         (stretch.unmarked == stretch.start + 1).then_some(block)
     }
 
-    /// Splits a block by its members' totals. The largest part keeps its number, and the others become splitters.
+    /// Splits a block by its members' totals. The largest part keeps its number, and the others
+    /// become splitters.
     fn split<W: Ord>(&mut self, block: u32, totals: &[W]) {
         let Stretch { start, unmarked, end } = self.stretches[block as usize];
         self.stretches[block as usize].unmarked = start;
@@ -201,7 +218,8 @@ impl Blocks {
         if unmarked == end && marked.iter().all(|node| total(node) == total(&marked[0])) {
             return;
         }
-        // A total that most members share is the median. Setting it aside leaves only small parts to sort.
+        // A total that most members share is the median. Setting it aside leaves only small parts
+        // to sort.
         let median = total(marked.select_nth_unstable_by_key(marked.len() / 2, total).1);
         let mut others = 0;
         for at in 0..marked.len() {
@@ -211,7 +229,9 @@ impl Blocks {
             }
         }
         marked[..others].sort_unstable_by_key(total);
-        marked.iter().zip(start as u32..).for_each(|(node, at)| self.position[*node as usize] = at);
+        for (node, at) in marked.iter().zip(start as u32..) {
+            self.position[*node as usize] = at;
+        }
 
         let lengths =
             marked.chunk_by(|a, b| total(a) == total(b)).map(<[u32]>::len).chain([end - unmarked]);
@@ -225,9 +245,9 @@ impl Blocks {
         self.stretches[block as usize] = parts.swap_remove(largest);
         for part in parts {
             let number = self.stretches.len() as u32;
-            self.nodes[part.start..part.end]
-                .iter()
-                .for_each(|node| self.block[*node as usize] = number);
+            for node in self.nodes[part.start..part.end].iter() {
+                self.block[*node as usize] = number;
+            }
             self.stretches.push(part);
             self.splitters.push(number);
         }

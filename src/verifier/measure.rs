@@ -174,7 +174,8 @@ impl Arithmetic {
         }
     }
 
-    /// `hit / (hit + miss)`, where neither is negative. As `1 / (1 + miss / hit)` it names each once.
+    /// `hit / (hit + miss)`, where neither is negative. As `1 / (1 + miss / hit)` it names each
+    /// once.
     pub fn ratio(self, hit: &Value, miss: &Value) -> Value {
         if hit.is_zero() {
             return self.over(hit, miss);

@@ -50,8 +50,9 @@ impl End {
         }
     }
 
-    /// A lower end that is no greater, and that has `bits` significant bits if this one has far more.
-    /// Its exponent stays within [`MOST_EXPONENT`], which powers of powers would pass without end.
+    /// A lower end that is no greater, and that has `bits` significant bits if this one has far
+    /// more. Its exponent stays within [`MOST_EXPONENT`], which powers of powers would pass without
+    /// end.
     fn shortened(self, bits: u64) -> End {
         let Some(value) = self.number() else { return self };
         let above = value.numerator_ref().significant_bits();

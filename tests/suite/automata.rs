@@ -24,8 +24,9 @@ fn the_papers_automata_give_exactly_the_values_of_next_and_until() {
     for seed in 0..40 {
         let mut rng = Rng::with_seed(seed);
         let study = with_automata(&Chain::random(&mut rng, false, 0..=0).text(), PAPER);
-        let (a, b, alpha) =
-            (Condition::random(&mut rng).text, Condition::random(&mut rng).text, rng.u8(1..4));
+        let a = Condition::random(&mut rng).text;
+        let b = Condition::random(&mut rng).text;
+        let alpha = rng.u8(1..4);
         for (automaton, formula) in [
             (format!("Next(alpha: {alpha}/3, beta: 2, PHI: {a})"), format!("X[{alpha}/3,2] {a}")),
             (
@@ -129,7 +130,9 @@ impl Automaton {
 
     /// Runs along the path; `None` if it is still running at the end.
     fn accepts(&self, chain: &Chain, path: &[Visit]) -> Option<bool> {
-        let (mut place, mut last_reset, mut next_cut) = (0, 0.0, 0);
+        let mut place = 0;
+        let mut last_reset = 0.0;
+        let mut next_cut = 0;
         let follow = |place, trigger, state| {
             let edge =
                 self.edges.iter().find(|edge| (edge.source, edge.trigger) == (place, trigger))?;
@@ -169,9 +172,10 @@ impl Automaton {
 fn random_automata_agree_with_simulation() {
     for seed in 0..100 {
         let mut rng = Rng::with_seed(seed);
-        let (chain, automaton) =
-            (Chain::random(&mut rng, true, 0..=0), Automaton::random(&mut rng));
-        let (study, negated) = (with_automata(&chain.text(), &automaton.text()), seed % 4 == 0);
+        let chain = Chain::random(&mut rng, true, 0..=0);
+        let automaton = Automaton::random(&mut rng);
+        let study = with_automata(&chain.text(), &automaton.text());
+        let negated = seed % 4 == 0;
         let answer = check_with(
             &study,
             &format!("P=? [ {}{} ]", if negated { "!" } else { "" }, automaton.call(0)),

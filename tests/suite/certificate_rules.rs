@@ -1,4 +1,5 @@
-//! Each rule of the verifier rejects the step that breaks it, and no alteration gets a false claim accepted.
+//! Each rule of the verifier rejects the step that breaks it, and no alteration gets a false claim
+//! accepted.
 
 use fastrand::Rng;
 use serde_json::{Value, json};
@@ -101,7 +102,8 @@ fn the_envelope_and_the_claim_are_checked() {
 
 #[test]
 fn truncations_are_checked() {
-    let (desk, near) = (Desk::new(), "/evidence/plans/0/near");
+    let desk = Desk::new();
+    let near = "/evidence/plans/0/near";
     let (light, path) = (
         include_str!("../../models/pipeline.sm").replace("-> 4 :", "-> 1/10 :"),
         desk.path("light.sm"),
@@ -374,7 +376,8 @@ fn alter(rng: &mut Rng, value: &mut Value) {
 
 #[test]
 fn no_alteration_gets_a_false_claim_accepted() {
-    let (desk, mut outcomes) = (Desk::new(), [0; 2]);
+    let desk = Desk::new();
+    let mut outcomes = [0; 2];
     for seed in seeds(60) {
         let mut rng = Rng::with_seed(seed);
         let model = Chain::random(&mut rng, true, -1..=1).text();
@@ -404,9 +407,9 @@ fn no_alteration_gets_a_false_claim_accepted() {
                 let part =
                     ["/model", "/property", "/claim", "/evidence", "/evidence"][rng.usize(..5)];
                 let places = leaves(altered.pointer(part).unwrap(), part.into());
-                rng.choice(places)
-                    .into_iter()
-                    .for_each(|place| alter(&mut rng, altered.pointer_mut(&place).unwrap()));
+                if let Some(place) = rng.choice(places) {
+                    alter(&mut rng, altered.pointer_mut(&place).unwrap());
+                }
             }
             let done = desk.verify(&altered);
             assert!(done.code == 0 || done.code == 1, "seed {seed}: {}", done.stderr);

@@ -1,4 +1,5 @@
-//! Certificates from outside: every kind of answer gets one, it is accepted, and its forgeries are not.
+//! Certificates from outside: every kind of answer gets one, it is accepted, and its forgeries are
+//! not.
 
 use std::path::PathBuf;
 
@@ -49,7 +50,8 @@ impl Desk {
         run(&["verify", &self.file("given.json", certificate.to_string())])
     }
 
-    /// Asserts that the property gets a certificate that is accepted, and that no claim beside the true one is.
+    /// Asserts that the property gets a certificate that is accepted, and that no claim beside the
+    /// true one is.
     #[track_caller]
     pub fn assert_certified(&self, model: &[&str], property: &str) -> Value {
         let certificate = self.certificate(model, property);
@@ -85,7 +87,8 @@ fn forgeries(claim: &Value) -> Vec<Value> {
 
 #[test]
 fn every_kind_of_formula_is_certified() {
-    let (desk, model) = (Desk::new(), [&REPAIR[..], &["--dta", "models/watchdog.dta"]].concat());
+    let desk = Desk::new();
+    let model = [&REPAIR[..], &["--dta", "models/watchdog.dta"]].concat();
     for property in [
         "P=? [ F<=100 \"down\" ]",
         "P=? [ F<=1e-20 \"down\" ]",
@@ -162,12 +165,14 @@ fn a_constraint_across_the_start_of_an_interval_is_certified() {
 /// The engines and the rules share no arithmetic, and a lattice has not even the method of either.
 #[test]
 fn late_constraints_on_random_chains_are_certified_and_agree_with_a_lattice() {
-    let (desk, mut compared) = (Desk::new(), 0);
+    let desk = Desk::new();
+    let mut compared = 0;
     for seed in 0..36 {
         let mut rng = Rng::with_seed(seed);
         let model = desk.file("random.sm", Chain::random(&mut rng, true, -1..=0).text());
         let [a, b, goal] = [0; 3].map(|_| Condition::random(&mut rng).text);
-        let (relation, bound) = (["<", "<=", ">="][rng.usize(..3)], rng.i8(-1..3));
+        let relation = ["<", "<=", ">="][rng.usize(..3)];
+        let bound = rng.i8(-1..3);
         let constraint = format!("time({a}) - {} * time({b}) {relation} {bound}/4", rng.u8(1..3));
         let property = match seed % 3 {
             0 => format!("P=? [ F[1/4,3/4] {goal} with {constraint} ]"),
@@ -248,8 +253,8 @@ fn every_input_format_is_certified() {
 /// These are large enough for the writer to foresee the rules, and not to run them.
 #[test]
 fn foreseen_evidence_is_accepted() {
-    let (desk, model) =
-        (Desk::new(), ["models/repair.sm", "--const", "N=600", "--dta", "models/watchdog.dta"]);
+    let desk = Desk::new();
+    let model = ["models/repair.sm", "--const", "N=600", "--dta", "models/watchdog.dta"];
     for property in [
         "R{\"output\"}=? [ F up=100 ]",
         "R{\"output\"}=? [ S ]",
@@ -285,7 +290,8 @@ fn ties_and_closed_forms_are_certified() {
 /// Too many steps to take and too many states to square: only an early end proves these.
 #[test]
 fn a_long_phase_ends_early() {
-    let (desk, model) = (Desk::new(), ["models/repair.sm", "--const", "N=250"]);
+    let desk = Desk::new();
+    let model = ["models/repair.sm", "--const", "N=250"];
     for property in
         ["R{\"repairs\"}=? [ C<=1e7 ]", "R{\"output\"}=? [ I=1e7 ]", "R{\"output\"}=? [ I=4e4 ]"]
     {
@@ -374,7 +380,8 @@ fn damaged_and_enormous_files_are_rejected() {
     assert_eq!(run(&["verify", &packed]).code, 0);
     assert!(run(&["verify", &packed, "--limit", "file-size=1500"]).stderr.contains("file-size"));
     let certificate = desk.certificate(&REPAIR, "P=? [ F<=100 \"down\" ]");
-    let (text, bytes) = (certificate.to_string().into_bytes(), std::fs::read(packed).unwrap());
+    let text = certificate.to_string().into_bytes();
+    let bytes = std::fs::read(packed).unwrap();
     let nested = format!(
         "{{\"format\": \"lindemann certificate 1\", \"claim\": {}",
         "{\"values\": [[\"\", ".repeat(99_999)

@@ -17,7 +17,8 @@ const WATCHDOG: &str = "DTA Watchdog = {
         running -> done (x < gap, Act);
     } }";
 
-/// A game on a few states, which ends from the last at odds of 2 to 3. It has the labels "a", "b" and "c".
+/// A game on a few states, which ends from the last at odds of 2 to 3. It has the labels "a", "b"
+/// and "c".
 fn random_game(rng: &mut Rng) -> Study {
     let size = rng.u32(2..5);
     let rate = |rng: &mut Rng| ["1", "1", "2", "1/2", "0.3"][rng.usize(..5)];
@@ -165,7 +166,8 @@ fn inclusion_and_exclusion_hold_exactly() {
     for seed in 0..40 {
         let mut rng = Rng::with_seed(seed);
         let game = random_game(&mut rng);
-        let (a, b) = (formulas[rng.usize(..5)], formulas[rng.usize(..5)]);
+        let a = formulas[rng.usize(..5)];
+        let b = formulas[rng.usize(..5)];
         let [a, b, both, either] = [a, b, &format!("{a} & {b}"), &format!("{a} | {b}")]
             .map(|path| format!("P=? [ {path} ]"));
         assert_eq!(
@@ -307,7 +309,8 @@ fn without_a_closed_form_the_enclosure_stays_and_a_reason_is_given() {
 
 #[test]
 fn the_three_bisimulations_differ() {
-    // States 1 and 2 differ only in a jump between them. States 3 and 4 have one past, and different labels.
+    // States 1 and 2 differ only in a jump between them. States 3 and 4 have one past, and
+    // different labels.
     let model = "ctmc module m s : [0..4];
         [] s=0 -> 1 : (s'=1) + 2 : (s'=2);
         [] s=1 -> 5 : (s'=2);
@@ -330,7 +333,8 @@ fn exact_values_form_an_ordered_field() {
     let entry = |from, to, time| {
         exact(&cubic, &format!("filter(state, P=? [ F[{time},{time}] n={to} ], n={from})")).unwrap()
     };
-    // Chapman and Kolmogorov's equation holds only once the products of root sums are multiplied out.
+    // Chapman and Kolmogorov's equation holds only once the products of root sums are multiplied
+    // out.
     let via = (0..4).fold(whole(0), |sum, via| &sum + &(&entry(0, via, 1) * &entry(via, 2, 2)));
     let direct = entry(0, 2, 3);
     assert_eq!(via.canonical().to_string(), direct.canonical().to_string());

@@ -59,7 +59,8 @@ fn assert_is_fork(model: &Study) {
 
 #[test]
 fn jani_means_what_the_same_model_means_in_prism() {
-    let (jani, prism) = (study(QUEUE), study(QUEUE_IN_PRISM));
+    let jani = study(QUEUE);
+    let prism = study(QUEUE_IN_PRISM);
     assert_eq!(exact(&jani, "breakage"), exact(&prism, "R{\"steps\"}=? [ F n=2 ]"));
     assert_eq!(exact(&jani, "R{\"cost\"}=? [ S ]"), exact(&prism, "R{\"cost\"}=? [ S ]"));
     assert_eq!(

@@ -107,8 +107,8 @@ fn files_as_people_save_them_give_the_same_answer() {
 
 #[test]
 fn a_set_of_explicit_files_may_be_saved_in_any_way() {
-    let (samples, folder) =
-        (Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/samples"), tempfile::tempdir().unwrap());
+    let samples = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/samples");
+    let folder = tempfile::tempdir().unwrap();
     let check = |path: &Path| {
         run(&["check", path.to_str().unwrap(), "--json", "-p", "R{\"r\"}=? [ F b & \"deadlock\" ]"])
     };
@@ -180,7 +180,8 @@ fn past_a_limit_the_refusal_names_the_flag_even_with_little_memory() {
     let plain = |own: &str| rate(own).replace(&doubling, "").into_bytes();
     // Gzip members may be joined, so this unpacks to more than 2^30 bytes.
     let bomb = gzipped(&[b' '; 1 << 20]).repeat(1025);
-    let (file, deep) = (tempfile::NamedTempFile::new().unwrap(), |open: &str| open.repeat(100_000));
+    let file = tempfile::NamedTempFile::new().unwrap();
+    let deep = |open: &str| open.repeat(100_000);
     for (bytes, flags, expected) in [
         (plain(&deep("(")), "", "--limit nesting"),
         (plain(&(deep("-") + "1")), "", "--limit nesting"),

@@ -240,7 +240,7 @@ impl Campaign<'_> {
         let flags: &[&str] =
             if rng.u8(..4) == 0 { &["--certificate=evidence/thresholds/"] } else { &[] };
         for (answer, case) in self.answers(&properties, flags).iter().zip(cases) {
-            let is_right = answer["verdict"] == case.holds.to_string();
+            let is_right = answer["verdict"] == if case.holds { "true" } else { "false" };
             assert!(is_right || is_unknown(answer), "seed {}: {answer}", self.seed);
             self.totals.add(case.kind, is_right);
         }

@@ -209,9 +209,15 @@ impl Aim<'_> {
         if !wanted.is_empty() {
             let rung = Rung::for_goal(8);
             let instructions = InstructionSet::best();
-            let bounds =
-                Attempt { plan, wanted: &wanted[..1], rung, instructions, budget: self.budget }
-                    .enclose()?;
+            let bounds = Attempt {
+                plan,
+                wanted: &wanted[..1],
+                thresholds: &[],
+                rung,
+                instructions,
+                budget: self.budget,
+            }
+            .enclose()?;
             for start in wanted {
                 greatest.max_mut(&bounds.at(start).high);
             }

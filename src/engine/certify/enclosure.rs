@@ -88,7 +88,14 @@ impl Subject {
         let mut solvers = Solvers::default();
         loop {
             limits::PRECISION.admit(rung.goal.into()).map_err(Stop::Unable)?;
-            let attempt = Attempt { plan: &self.plan, wanted: &wanted, rung, instructions, budget };
+            let attempt = Attempt {
+                plan: &self.plan,
+                wanted: &wanted,
+                thresholds: &[],
+                rung,
+                instructions,
+                budget,
+            };
             match attempt.enclose_with(&mut solvers) {
                 Err(Stop::Unable(_)) => rung = rung.next(),
                 outcome => return outcome.map(|bounds| (rung, bounds)),
@@ -303,7 +310,8 @@ impl<'a> Draft<'a> {
         bounds
     }
 
-    /// Before a costly squaring, an early end gets a short turn. If it succeeds, it is the evidence.
+    /// Before a costly squaring, an early end gets a short turn. If it succeeds, it is the
+    /// evidence.
     fn try_without_squaring(&mut self, budget: &Budget) -> Option<verifier::Bounds> {
         let squares = self.evidence.timed.iter().any(|stepping| stepping.squarings > 0);
         if !squares || self.cost <= SLOW {

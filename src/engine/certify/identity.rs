@@ -78,7 +78,8 @@ pub fn find(term: &Term, goal: Goal, likely: &Integer, budget: &Budget) -> Check
     Ok(identity)
 }
 
-/// For each plan, the coefficient of its first start in the term's numerator, or 1 if there is none.
+/// For each plan, the coefficient of its first start in the term's numerator, or 1 if there is
+/// none.
 fn leading_coefficients(equation: &Equation) -> Vec<malachite::Rational> {
     let leading = |plan: usize| {
         let own = equation.unknowns.iter().filter(|(start, _)| start.plan == plan);

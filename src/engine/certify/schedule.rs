@@ -46,8 +46,7 @@ impl Schedule {
         accuracy: i64,
         mut top: i64,
     ) -> Checked<Schedule> {
-        // Where the engine's series was the cheapest, a replay is too, since it may end as early.
-        let is_stiff = methods.values().any(|method| !matches!(method, Method::Uniformization));
+        let is_quick = methods.values().all(|method| matches!(method, Method::EarlyStop));
         let mut schedule = Schedule::default();
         for (index, phase) in plan.phases.iter().enumerate().rev() {
             let Some(duration) = &phase.duration else { continue };
@@ -60,9 +59,14 @@ impl Schedule {
             let task = Task::new(graph, &mean, (accuracy + top) as u64);
             schedule.sure.prepend(task.cheapest());
             schedule.stepwise.prepend(task.stepwise());
-            let guessed =
-                if is_stiff { task.guessed(methods.get(&index)) } else { task.cheapest() };
-            schedule.guessed.prepend(guessed);
+            // Where the engine stopped early throughout, a replay is likely to end early too.
+            let sure = task.cheapest();
+            let may_end_early = is_quick && sure.stepping.squarings == 0;
+            schedule.guessed.prepend(if may_end_early {
+                sure
+            } else {
+                task.guessed(methods.get(&index))
+            });
         }
         Ok(schedule)
     }

@@ -81,7 +81,13 @@ impl<'a> Task<'a> {
             }
             _ => self.implicit(),
         };
-        if sure.cost >= WORTH_A_GUESS && 2.0 * guessed.cost < sure.cost { guessed } else { sure }
+        // Implicit steps make a large certificate, and may fail where the engine did without them.
+        let least_gain = if matches!(method, Some(Method::Uniformization)) { 8.0 } else { 2.0 };
+        if sure.cost >= WORTH_A_GUESS && least_gain * guessed.cost < sure.cost {
+            guessed
+        } else {
+            sure
+        }
     }
 
     fn chebyshev(&self, outline: &Outline) -> Way {

@@ -60,6 +60,7 @@ impl Guesser for Finder {
             watch: Vec::new(),
             durations: &[Real::ONE],
             tolerated: Upper::power_of_two(-self.accuracy as i32),
+            relative: 0.0,
         };
         let solver = Shifted::new(graph, &doubles, timed.grid.budget)?;
         let mut windows = Vec::new();

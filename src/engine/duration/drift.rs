@@ -34,6 +34,7 @@ pub fn drift_sign(
         let attempt = Attempt {
             plan: &plan,
             wanted: &[0, 1],
+            thresholds: &[],
             rung,
             instructions: InstructionSet::best(),
             budget,

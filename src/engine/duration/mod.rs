@@ -158,6 +158,7 @@ impl Effort<'_> {
         let attempt = Attempt {
             plan,
             wanted: &wanted,
+            thresholds: &[],
             rung: self.rung,
             instructions: InstructionSet::best(),
             budget: self.budget,

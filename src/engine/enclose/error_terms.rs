@@ -11,7 +11,8 @@ use crate::engine::transient::{Request, TimedPhase, Uniformized};
 use crate::front::plan::{Bscc, Phase, Ports};
 
 fn context(bits: u32, goal: i32, budget: &Budget) -> Context<'_> {
-    let (tolerance, rounding_allowance) = (Upper::power_of_two(-goal), Upper::power_of_two(-8));
+    let tolerance = Upper::power_of_two(-goal);
+    let rounding_allowance = Upper::power_of_two(-8);
     Context { bits, tolerance, rounding_allowance, instructions: InstructionSet::best(), budget }
 }
 
@@ -38,22 +39,22 @@ fn by_series<S: Stepping>(
 #[test]
 fn coarse_truncations_and_early_stops_are_accounted_for() {
     let budget = Budget::default();
-    let (coarse, fine) = (context(80, 6, &budget), context(200, 120, &budget));
+    let coarse = context(80, 6, &budget);
+    let fine = context(200, 120, &budget);
     for seed in 0..150 {
         let mut rng = Rng::with_seed(seed);
         let size = rng.u32(1..6);
         let graph =
             random_graph(&mut rng, size, |rng| (rng.u8(..4) == 0).then_some(Target::Reject));
-        let (rates, durations) = (
-            random_rates(&mut rng, false),
-            [real(["1/3", "5", "60", "700", "1e5"][rng.usize(..5)])],
-        );
+        let rates = random_rates(&mut rng, false);
+        let durations = [real(["1/3", "5", "60", "700", "1e5"][rng.usize(..5)])];
         let fastest = rates.iter().max_by(|a, b| a.compare(b).unwrap()).unwrap();
         let rates: Vec<Real> = rates.iter().map(|rate| rate.div(fastest).unwrap()).collect();
         let inputs: Vec<Vec<f64>> = (0..2)
             .map(|_| (0..size).map(|_| [0.0, 1.0, 0.001, 64.0][rng.usize(..4)]).collect())
             .collect();
-        let (kind, slack) = (rng.u8(1..4), rng.i32(-12..0));
+        let kind = rng.u8(1..4);
+        let slack = rng.i32(-12..0);
         let evolve = |context: &Context, negligible: i32| {
             let [last, inflow] = [0, 1].map(|index| {
                 inputs[index]
@@ -61,8 +62,8 @@ fn coarse_truncations_and_early_stops_are_accounted_for() {
                     .map(|value| Float::with_val(context.bits, value))
                     .collect::<Vec<_>>()
             });
-            let (last, inflow) =
-                ((kind & 1 != 0).then_some(&last[..]), (kind & 2 != 0).then_some(&inflow[..]));
+            let last = (kind & 1 != 0).then_some(&last[..]);
+            let inflow = (kind & 2 != 0).then_some(&inflow[..]);
             let rates = Float::from_reals(&rates, 300).unwrap();
             let matrix = Uniformized::<Float>::new(&graph, &rates, context).unwrap();
             let negligible = &Upper::power_of_two(negligible);
@@ -73,9 +74,11 @@ fn coarse_truncations_and_early_stops_are_accounted_for() {
                 .remove(0)
                 .values
         };
-        let (found, truth) = (evolve(&coarse, slack), evolve(&fine, -150));
+        let found = evolve(&coarse, slack);
+        let truth = evolve(&fine, -150);
         for node in 0..size as usize {
-            let (found, truth) = (found.interval(node), truth.interval(node));
+            let found = found.interval(node);
+            let truth = truth.interval(node);
             assert!(
                 found.low <= truth.high && truth.low <= found.high,
                 "seed {seed}: {found:?} misses {truth:?}"
@@ -84,9 +87,11 @@ fn coarse_truncations_and_early_stops_are_accounted_for() {
     }
 }
 
-/// Two queues, whose runs stay near the empty corner. `leave` is where a run goes from the far end of the first.
+/// Two queues, whose runs stay near the empty corner. `leave` is where a run goes from the far end
+/// of the first.
 fn queues(side: u32, leave: Target, rng: &mut Rng) -> Graph {
-    let (mut graph, goal) = (Graph::default(), rng.u32(3..8));
+    let mut graph = Graph::default();
+    let goal = rng.u32(3..8);
     for (first, second) in (0..side).flat_map(|first| (0..side).map(move |second| (first, second)))
     {
         let node = first * side + second;
@@ -107,7 +112,8 @@ fn queues(side: u32, leave: Target, rng: &mut Rng) -> Graph {
 
 #[test]
 fn truncation_is_accounted_for() {
-    let (budget, mut shortened) = (Budget::default(), 0);
+    let budget = Budget::default();
+    let mut shortened = 0;
     for seed in 0..24 {
         let mut rng = Rng::with_seed(seed);
         let graph = queues(70, Target::Reject, &mut rng);
@@ -116,8 +122,8 @@ fn truncation_is_accounted_for() {
         // What a run is worth grows fast with its distance, so that leaving matters.
         let worth =
             Vec::from_iter((0..70 * 70).map(|node| 1.5f64.powi((node / 70 + node % 70).min(12))));
-        let (last, inflow) =
-            ((seed % 3 != 0).then_some(&worth[..]), (seed % 3 != 1).then_some(&worth[..]));
+        let last = (seed % 3 != 0).then_some(&worth[..]);
+        let inflow = (seed % 3 != 1).then_some(&worth[..]);
         let request = Request {
             last,
             inflow,
@@ -151,10 +157,11 @@ fn truncation_is_accounted_for() {
 
 #[test]
 fn a_long_row_rounds_once_for_each_entry() {
-    let (budget, graph) = (Budget::default(), graph(&[&[(1, 0); 40], &[(0, 0); 40]]));
+    let budget = Budget::default();
+    let graph = graph(&[&[(1, 0); 40], &[(0, 0); 40]]);
     Spiteful::each(|spite| {
-        let (context, ones) =
-            (context(Spiteful::BITS, 60, &budget), vec![Spiteful::from_f64(1.0, 0); 2]);
+        let context = context(Spiteful::BITS, 60, &budget);
+        let ones = vec![Spiteful::from_f64(1.0, 0); 2];
         let matrix = Uniformized::new(&graph, &[Float::with_val(160, 1)], &context).unwrap();
         let request = Request {
             last: Some(&ones),
@@ -172,7 +179,8 @@ fn a_long_row_rounds_once_for_each_entry() {
 
 #[test]
 fn a_sum_of_two_passes_has_the_errors_of_both() {
-    let (budget, graph) = (Budget::default(), graph(&[&[(Target::Reject.pack(), 0)]]));
+    let budget = Budget::default();
+    let graph = graph(&[&[(Target::Reject.pack(), 0)]]);
     let context = context(0, 20, &budget);
     let matrix = Uniformized::<f64>::new(&graph, &[Float::with_val(160, 1)], &context).unwrap();
     let error = |last, inflow| {
@@ -200,10 +208,8 @@ fn restarting(
 ) -> Plan {
     let phases =
         vec![Phase { duration: Some(real(duration)), graph, onward, earning: None, payoff: None }];
-    let (rates, starts) = (
-        Arc::new(rates.iter().map(|rate| real(rate)).collect()),
-        vec![Target::Node(0), Target::Node(1)],
-    );
+    let rates = Arc::new(rates.iter().map(|rate| real(rate)).collect());
+    let starts = vec![Target::Node(0), Target::Node(1)];
     Plan { rates, phases, ports: Ports::Restarts((0..restarts).collect()), starts }
 }
 
@@ -211,8 +217,8 @@ fn restarting(
 fn a_rough_fixed_point_of_restarts_is_accounted_for() {
     for seed in 0..4 {
         let exit = |rng: &mut Rng| [Target::Accept, Target::Reject].get(rng.usize(..4)).copied();
-        let (graph, onward) =
-            (random_graph(&mut Rng::with_seed(seed), 40, exit), (0..40).rev().map(Target::Port));
+        let graph = random_graph(&mut Rng::with_seed(seed), 40, exit);
+        let onward = (0..40).rev().map(Target::Port);
         let plan =
             restarting(&["1/3", "2/7", "5/3", "1/70", "11/10"], graph, "1/2", onward.collect(), 40);
         let [rough, fine] = [1, 38]
@@ -222,12 +228,18 @@ fn a_rough_fixed_point_of_restarts_is_accounted_for() {
 }
 
 fn assert_holds_under_spite(plan: &Plan) {
-    let (budget, truth) =
-        (&Budget::default(), attempt(plan, REFERENCE, InstructionSet::best()).unwrap());
+    let budget = &Budget::default();
+    let truth = attempt(plan, REFERENCE, InstructionSet::best()).unwrap();
     Spiteful::each(|spite| {
         let rung = Rung { arithmetic: Arithmetic::Multiple(Spiteful::BITS), goal: 20 };
-        let attempt =
-            Attempt { plan, wanted: &[0], rung, instructions: InstructionSet::best(), budget };
+        let attempt = Attempt {
+            plan,
+            wanted: &[0],
+            thresholds: &[],
+            rung,
+            instructions: InstructionSet::best(),
+            budget,
+        };
         assert!(
             holds(
                 &attempt.run::<Spiteful>(Spiteful::BITS, 4, &[], &mut Solvers::default()).unwrap()
@@ -255,7 +267,8 @@ fn underflow_in_each_round_is_accounted_for() {
     ));
 }
 
-/// A slow rate times a small average underflows, though over a long time it comes to nearly that average.
+/// A slow rate times a small average underflows, though over a long time it comes to nearly that
+/// average.
 #[test]
 fn underflow_on_the_way_to_a_port_is_accounted_for() {
     let exit = &[(Target::Port(0).pack(), 0)][..];

@@ -43,6 +43,8 @@ pub struct Attempt<'a> {
     pub plan: &'a Plan,
     /// The starts at which the goal is wanted.
     pub wanted: &'a [usize],
+    /// Digits that come dear are not wanted of a value that is clear of these.
+    pub thresholds: &'a [Real],
     pub rung: Rung,
     pub instructions: InstructionSet,
     pub budget: &'a Budget,
@@ -155,6 +157,20 @@ impl Attempt<'_> {
         results.iter().filter_map(shortfall).reduce(|a, b| if b.value < a.value { b } else { a })
     }
 
+    /// Whether there are thresholds, and no wanted value or its complement is near one. This is
+    /// only a guess: the ladder compares.
+    fn is_clear_of_thresholds<S: Scalar>(&self, results: &[Evolved<S>], wanted: &[usize]) -> bool {
+        let thresholds = self.thresholds.iter().map(|own| Interval::of_real(128, own));
+        let marks = Vec::from_iter(thresholds.flat_map(|own| [&Interval::of(128, 1) - &own, own]));
+        let is_clear = |value: Interval| {
+            marks.iter().all(|mark| value.high < mark.low || mark.high < value.low)
+        };
+        let all_clear = |result: &Evolved<S>| {
+            wanted.iter().all(|start| is_clear(result.values.interval(*start)))
+        };
+        !marks.is_empty() && results.iter().all(all_clear)
+    }
+
     /// The size of the values to aim at next, if another pass would help. This is only a guess.
     fn smaller_size<S: Scalar>(
         &self,
@@ -175,17 +191,22 @@ impl Attempt<'_> {
             return None;
         }
         let is_seen = value > Upper::zero();
+        let is_dear = results.iter().any(|result| result.method.pays_for_digits());
+        if is_dear && self.is_clear_of_thresholds(results, wanted) {
+            return None;
+        }
         // Far smaller tails can be slow, so they wait until the ladder has asked more than once.
         let may_go_deep = is_seen && self.rung.goal >= 256;
         let is_allowed = |smaller: &Upper| {
             smaller < size && (may_go_deep || smaller.ln() > -32.0 * f64::from(self.rung.goal))
         };
         let below_value = value.clone() * &Upper::power_of_two(-3);
-        if value > error {
+        // A guess is mostly far better than its bound, so it is believed where digits are dear.
+        if value > error || (is_dear && is_seen) {
             return Some(below_value).filter(is_allowed);
         }
         // The value is hidden in the error, so the next pass goes at least twice as deep.
-        let squared = size.clone() * size * &Upper::power_of_two(-40);
+        let squared = size.clone() * size * &Upper::power_of_two(if is_dear { -24 } else { -40 });
         if is_seen && below_value < squared && is_allowed(&below_value) {
             return Some(below_value);
         }

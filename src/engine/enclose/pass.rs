@@ -63,7 +63,11 @@ impl<'a, S: Stepping> Pass<'a, S> {
         solvers: &'a mut Solvers,
         context: &'a Context<'a>,
     ) -> Self {
-        let timed = plan.phases.iter().map(|phase| TimedPhase::new(&phase.graph, rates, context));
+        let timed = plan.phases.iter().map(|phase| {
+            let mut timed = TimedPhase::new(&phase.graph, rates, context);
+            timed.is_repeated = matches!(plan.ports, Ports::Restarts(_));
+            timed
+        });
         Pass {
             plan,
             context,
@@ -212,10 +216,7 @@ impl<'a, S: Stepping> Pass<'a, S> {
         durations: &[Real],
     ) -> Result<Vec<Evolved<S>>, Stop> {
         let phase = &self.timed[index];
-        // Restarts need many passes that all apply one linear map, to inputs of either sign.
-        let has_restarts = matches!(self.plan.ports, Ports::Restarts(_));
-        let truncated =
-            if has_restarts { None } else { phase.evolve_truncated(request, durations)? };
+        let truncated = phase.evolve_truncated(request, durations)?;
         self.witness.kept = truncated.as_ref().map(|truncated| truncated.kept[..].into());
         let results = match truncated {
             Some(truncated) => truncated.results,
@@ -262,7 +263,8 @@ impl<'a, S: Stepping> Pass<'a, S> {
         S::unit(self.context.bits) * (RATE + PRODUCT + EARNING + sums)
     }
 
-    /// Underflow in a rate times a port is no more than this error in the port, as rates are within the range.
+    /// Underflow in a rate times a port is no more than this error in the port, as rates are within
+    /// the range.
     fn underflow(&self) -> Upper {
         if self.plan.ports == Ports::None {
             Upper::zero()
@@ -271,7 +273,8 @@ impl<'a, S: Stepping> Pass<'a, S> {
         }
     }
 
-    /// What each node earns, and gains by its exits, for each unit of time; `None` if that is nothing anywhere.
+    /// What each node earns, and gains by its exits, for each unit of time; `None` if that is
+    /// nothing anywhere.
     fn inflow(&self, phase: &Phase, exits: &Exits<S>) -> Result<Option<Vec<S>>, Stop> {
         let bits = self.context.bits;
         let size = phase.graph.len();

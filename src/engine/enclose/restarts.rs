@@ -53,7 +53,8 @@ struct Checked<S> {
 /// Encloses the values of `nodes`, aiming at an error of `absolute`.
 ///
 /// `T` is nonnegative and its powers vanish. So if `z - Tz >= 1/2` and `|Tx + c - x| <= e`
-/// everywhere, then `x + 2ez` and `x - 2ez` are mapped inward, and the fixed point lies between them.
+/// everywhere, then `x + 2ez` and `x - 2ez` are mapped inward, and the fixed point lies between
+/// them.
 pub fn solve<S: Stepping>(
     pass: &mut Pass<S>,
     nodes: &[u32],

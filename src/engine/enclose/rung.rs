@@ -12,7 +12,8 @@ pub enum Arithmetic {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Rung {
     pub arithmetic: Arithmetic,
-    /// The relative width that is aimed at is `2^-goal`. An attempt may fall short of it, and is still right.
+    /// The relative width that is aimed at is `2^-goal`. An attempt may fall short of it, and is
+    /// still right.
     pub goal: u32,
 }
 

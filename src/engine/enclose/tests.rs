@@ -47,7 +47,8 @@ pub fn random_graph(
 }
 
 fn random_plan(rng: &mut Rng, size: u32) -> Plan {
-    let (timed, kind) = (rng.usize(..3), rng.u8(..4));
+    let timed = rng.usize(..3);
+    let kind = rng.u8(..4);
     let ports = match kind {
         0 if timed > 0 && size < 20 => Ports::Restarts(vec![rng.u32(..size), rng.u32(..size)]),
         1 => {
@@ -65,7 +66,8 @@ fn random_plan(rng: &mut Rng, size: u32) -> Plan {
         1 => Target::Reject,
         port => Target::Port(u32::from(port) - 2),
     };
-    let (count, earns) = ((timed + usize::from(rng.bool())).max(1), kind == 2);
+    let count = (timed + usize::from(rng.bool())).max(1);
+    let earns = kind == 2;
     let phase = |index: usize| {
         let is_timed = index < timed;
         let onward = |rng: &mut Rng| {
@@ -105,8 +107,15 @@ pub fn attempt(
     rung: Rung,
     instructions: InstructionSet,
 ) -> Result<Vec<Interval>, Stop> {
-    let bounds = Attempt { plan, wanted: &[0, 1], rung, instructions, budget: &Budget::default() }
-        .enclose()?;
+    let bounds = Attempt {
+        plan,
+        wanted: &[0, 1],
+        thresholds: &[],
+        rung,
+        instructions,
+        budget: &Budget::default(),
+    }
+    .enclose()?;
     Ok(vec![bounds.at(0), bounds.at(1)])
 }
 
@@ -123,7 +132,8 @@ fn every_arithmetic_holds_the_interval_from_256_bits() {
         let plan = random_plan(&mut rng, size);
         let truth = attempt(&plan, REFERENCE, InstructionSet::best())
             .unwrap_or_else(|stop| panic!("seed {seed}: {stop}"));
-        // With few bits and a goal beyond them, rounding is all of the error; with a low goal, truncation is.
+        // With few bits and a goal beyond them, rounding is all of the error; with a low goal,
+        // truncation is.
         let short = [(44, 60), (64, 2)]
             .map(|(bits, goal)| Rung { arithmetic: Arithmetic::Multiple(bits), goal });
         for rung in
@@ -176,6 +186,7 @@ fn bounds_hold_when_every_operation_errs_to_one_side() {
             let attempt = Attempt {
                 plan,
                 wanted: &[0, 1],
+                thresholds: &[],
                 rung,
                 instructions: InstructionSet::best(),
                 budget: &budget,
@@ -223,10 +234,8 @@ fn a_large_class_is_solved_in_blocks() {
     let rng = &mut Rng::with_seed(1);
     let class =
         Bscc { graph: random_graph(rng, 21_000, |_| None), earning: random_weights(rng, 21_000) };
-    let (rates, starts) = (
-        Arc::new(["1/3", "2/7", "5/3", "7/9", "11/10"].map(real).into()),
-        vec![Target::Port(0); 2],
-    );
+    let rates = Arc::new(["1/3", "2/7", "5/3", "7/9", "11/10"].map(real).into());
+    let starts = vec![Target::Port(0); 2];
     let plan = Plan { rates, phases: Vec::new(), ports: Ports::Averages(vec![class]), starts };
     let [alone, shared] = [1, 3].map(|threads| {
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();

@@ -1,4 +1,5 @@
-//! The guessed vectors behind an enclosure, from which a verifier can prove it again with no solver.
+//! The guessed vectors behind an enclosure, from which a verifier can prove it again with no
+//! solver.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -28,7 +29,8 @@ pub struct Witness<V> {
     pub is_shaped: bool,
     /// The expected number of rounds from each restart.
     pub rounds: V,
-    /// The values of the unbounded phase, if the ports are worth `rounds` and accepting is worth nothing.
+    /// The values of the unbounded phase, if the ports are worth `rounds` and accepting is worth
+    /// nothing.
     pub rounds_solution: V,
     /// The sorted nodes on which the first phase was solved, unless that was all of them.
     pub kept: Option<Arc<[u32]>>,

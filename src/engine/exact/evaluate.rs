@@ -24,7 +24,8 @@ pub fn outputs(
     clock: Clock,
     guard: &Guard,
 ) -> Result<(Quotients<Expression>, Vec<String>), Stop> {
-    let (weights, ring) = (network.fractions(), SparseRing::new(guard));
+    let weights = network.fractions();
+    let ring = SparseRing::new(guard);
     let untimed = Untimed::new(network, &weights, &Fractions(guard))?;
     let slots = 0..untimed.slots.len();
     let sums = |edges| -> Result<Vec<Rational>, Stop> {
@@ -37,11 +38,7 @@ pub fn outputs(
 
     let mut lines = Vec::new();
     for (nodes, duration) in network.timed_layers() {
-        let mut readers: BTreeMap<Row<Rational>, Vec<usize>> = BTreeMap::new();
-        for (reader, edges) in network.jump.rows().enumerate() {
-            readers.entry(restricted(edges, &nodes, &weights)).or_default().push(reader);
-        }
-        readers.remove(&Vec::new());
+        let readers = readers(network, &nodes, &weights);
         let inflows = nodes
             .clone()
             .map(|node| sums(network.flow.row(node)))
@@ -53,48 +50,59 @@ pub fn outputs(
         let (lefts, left_scales): (Vec<_>, Vec<_>) = readers.keys().map(cleared).unzip();
         let (rights, right_scales): (Vec<_>, Vec<_>) = columns.values().map(cleared).unzip();
         let resolvent = Resolvent::new(&layer.matrix, &lefts, &rights, guard)?;
-        let poles = Poles::new(
-            &resolvent.denominator,
-            duration / Rational::from(&layer.scale),
-            clock,
-            guard,
-        )?;
+        let time = duration / Rational::from(&layer.scale);
+        let poles = Poles::new(&resolvent.denominator, time, clock, guard)?;
         lines.push(format!("phase of length {duration} and size {}: {poles}", nodes.len()));
 
-        let (mut numerators, mut bytes) = (resolvent.numerators.into_iter(), 0);
+        let mut numerators = resolvent.numerators.into_iter();
+        let mut bytes = 0;
         for (readers, left_scale) in readers.values().zip(&left_scales) {
             let mut value = vec![Expression::default(); slots.len()];
-            for (((slot, wave), right_scale), numerator) in
-                columns.keys().zip(&right_scales).zip(&mut numerators)
-            {
-                let entry = poles.residues(
-                    numerator.scaled(&(1, left_scale.clone() * right_scale).into()),
-                    guard,
-                )?;
-                ring.add_product(
-                    &mut value[*slot],
-                    &entry,
-                    &Expression::term(wave.clone(), 1.into()),
-                )?;
+            let columns = columns.keys().zip(&right_scales);
+            for (((slot, wave), right_scale), numerator) in columns.zip(&mut numerators) {
+                let unscaling = Rational::from((1, left_scale.clone() * right_scale));
+                let entry = poles.residues(numerator.scaled(&unscaling), guard)?;
+                let wave = Expression::term(wave.clone(), 1.into());
+                ring.add_product(&mut value[*slot], &entry, &wave)?;
             }
             bytes += readers.len() * value.iter().map(Expression::bytes).sum::<usize>();
             guard.memory(bytes)?;
-            for reader in readers {
-                guard.check()?;
-                ends[*reader]
-                    .iter_mut()
-                    .zip(&value)
-                    .for_each(|(sum, part)| sum.add_multiple(Rational::ONE, part));
-            }
+            hand_to(readers, &value, &mut ends, guard)?;
         }
     }
     let forms = |nodes: Range<u32>| &ends[nodes.start as usize..nodes.end as usize];
     Ok((eliminate(&ring, forms(network.nodes(Kind::Restart)), forms(network.outputs()))?, lines))
 }
 
+/// The nodes that jump into a layer, grouped by their row of weights on it.
+fn readers(
+    network: &Network,
+    layer: &Range<u32>,
+    weights: &[Rational],
+) -> BTreeMap<Row<Rational>, Vec<usize>> {
+    let mut readers: BTreeMap<_, Vec<usize>> = BTreeMap::new();
+    for (reader, edges) in network.jump.rows().enumerate() {
+        readers.entry(restricted(edges, layer, weights)).or_default().push(reader);
+    }
+    readers.remove(&Vec::new());
+    readers
+}
+
+/// Adds `value` to what is known of each reader.
+fn hand_to(readers: &[usize], value: &Form, ends: &mut [Form], guard: &Guard) -> Result<(), Stop> {
+    for reader in readers {
+        guard.check()?;
+        for (sum, part) in ends[*reader].iter_mut().zip(value) {
+            sum.add_multiple(Rational::ONE, part);
+        }
+    }
+    Ok(())
+}
+
 /// The flow of a timed layer, times `scale` to make it whole.
 ///
-/// Each slot has one more coordinate, which stays constant and carries what flows in from the untimed nodes.
+/// Each slot has one more coordinate, which stays constant and carries what flows in from the
+/// untimed nodes.
 struct Layer {
     matrix: Vec<Row<Integer>>,
     scale: Integer,
@@ -118,8 +126,8 @@ impl Layer {
         let scaled = |row: &Row<Rational>| {
             row.iter().map(|(column, rate)| (*column, whole(rate, &scale))).collect()
         };
-        let (mut matrix, mut sources): (Vec<Row<Integer>>, _) =
-            (flow.iter().map(scaled).collect(), Vec::new());
+        let mut matrix: Vec<Row<Integer>> = flow.iter().map(scaled).collect();
+        let mut sources = Vec::new();
         for slot in 0..inflows[0].len() {
             let inflow = (0..).zip(inflows).map(|(node, inflow)| (node, inflow[slot].clone()));
             let (inflow, common) =
@@ -128,9 +136,9 @@ impl Layer {
             sources.push(Vec::from_iter(
                 (!inflow.is_empty()).then(|| (source, (&scale, common).into())),
             ));
-            inflow
-                .into_iter()
-                .for_each(|(node, amount)| matrix[node as usize].push((source, amount)));
+            for (node, amount) in inflow {
+                matrix[node as usize].push((source, amount));
+            }
             matrix.push(Vec::new());
         }
         Layer { matrix, scale, sources }

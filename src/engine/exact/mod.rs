@@ -1,8 +1,9 @@
-//! The exact engine: closed forms of the values of plans, and the decision whether a term in them is 0.
+//! The exact engine: closed forms of the values of plans, and the decision whether a term in them
+//! is 0.
 //!
-//! The plans of a term are joined into one [`network`], which bisimulations shrink. [`screen`] then proves most terms
-//! different from 0, modulo a prime. Only what is left is [`evaluate`]d, to a [`value`] whose moments decide.
-//! proofs/exact.md has the arguments.
+//! The plans of a term are joined into one [`network`], which bisimulations shrink. [`screen`] then
+//! proves most terms different from 0, modulo a prime. Only what is left is [`evaluate`]d, to a
+//! [`value`] whose moments decide. proofs/exact.md has the arguments.
 
 pub mod algebra;
 mod evaluate;
@@ -29,7 +30,8 @@ use value::{Clock, Expression};
 pub use term::Term;
 pub use value::{ExactFunction, ExactValue};
 
-/// Answers exact questions, and keeps what it learns about the latest plans, so that many starts of one are cheap.
+/// Answers exact questions, and keeps what it learns about the latest plans, so that many starts of
+/// one are cheap.
 #[derive(Default)]
 pub struct Solver {
     /// The latest last.
@@ -40,7 +42,8 @@ pub struct Solver {
 impl Solver {
     /// Whether the term is exactly 0. One that is not costs, as a rule, only a test modulo a prime.
     pub fn is_zero(&mut self, term: &Term, budget: &Budget) -> Result<bool, Stop> {
-        let (guard, plans) = (Guard::new(budget), term.plans());
+        let guard = Guard::new(budget);
+        let plans = term.plans();
         let cuts = Cuts::aligning(&Vec::from_iter(plans.iter().map(|plan| &**plan)))?;
         let (system, notes) = self.system(plans, cuts, &guard)?;
         system.is_zero(term, &guard, notes)
@@ -53,7 +56,8 @@ impl Solver {
         ExactValue::new(numerator, denominator, &guard)
     }
 
-    /// The closed form of the term with every duration multiplied by a positive variable, which is called `time`.
+    /// The closed form of the term with every duration multiplied by a positive variable, which is
+    /// called `time`.
     pub fn function(
         &mut self,
         term: &Term,
@@ -77,7 +81,8 @@ impl Solver {
         clock: Clock,
         guard: &Guard,
     ) -> Result<[Expression; 2], Stop> {
-        /// A closed form takes so many times its own memory while it is written out, twice, in decimal.
+        /// A closed form takes so many times its own memory while it is written out, twice, in
+        /// decimal.
         const WRITTEN: usize = 16;
         let (system, notes) = self.system(term.plans(), Cuts::default(), guard)?;
         let parts = system.fraction(term, clock, guard, notes)?;
@@ -101,7 +106,8 @@ impl Solver {
     }
 }
 
-/// What was done, for `--explain`. A nested formula may ask about every state, so only the first lines are kept.
+/// What was done, for `--explain`. A nested formula may ask about every state, so only the first
+/// lines are kept.
 #[derive(Default)]
 struct Notes {
     lines: Vec<String>,

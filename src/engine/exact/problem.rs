@@ -70,7 +70,9 @@ impl Problem {
     ) -> Result<Vec<Expression>, Stop> {
         let mut compute = || {
             let (values, lines) = evaluate::outputs(&self.network, clock, guard)?;
-            lines.into_iter().for_each(|line| notes.add(line));
+            for line in lines {
+                notes.add(line);
+            }
             Ok(values)
         };
         let values = match (clock, &mut self.exact) {
@@ -109,7 +111,8 @@ impl Problem {
             if substitute(&ring, std::slice::from_ref(polynomial), images)? != [ring.zero()] {
                 return Ok(Some(*field));
             }
-            // A series starts with a zero for each step to the goal. More terms may help if those filled it.
+            // A series starts with a zero for each step to the goal. More terms may help if those
+            // filled it.
             let zeros = |series: &Series| series.iter().take_while(|term| **term == 0).count();
             let monomial = |variables: &Vec<u32>| {
                 variables.iter().map(|at| zeros(&images.numerators[*at as usize])).sum()
@@ -126,7 +129,8 @@ impl Problem {
         }
     }
 
-    /// Shows the terms of a polynomial whose value is 0. Time is left open in small cases, where that shows more.
+    /// Shows the terms of a polynomial whose value is 0. Time is left open in small cases, where
+    /// that shows more.
     fn cancellation(&mut self, polynomial: &Polynomial, guard: &Guard) -> Result<String, Stop> {
         const MOST_STATES: usize = 12;
         const MOST_CHARACTERS: usize = 300;

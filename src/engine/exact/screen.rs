@@ -1,8 +1,9 @@
 //! The quick test: the images of a network's outputs in power series modulo a prime.
 //!
-//! The map sends `exp(g)` to `exp(g z)`. It respects sums and products, so a number whose image is not 0 is not 0.
-//! For a matrix `S + N`, split into its semisimple and nilpotent parts modulo the prime, the exponential goes to
-//! `exp(S z) exp(N)`. proofs/exact.md shows that this holds for every large prime that divides no denominator.
+//! The map sends `exp(g)` to `exp(g z)`. It respects sums and products, so a number whose image is
+//! not 0 is not 0. For a matrix `S + N`, split into its semisimple and nilpotent parts modulo the
+//! prime, the exponential goes to `exp(S z) exp(N)`. proofs/exact.md shows that this holds for
+//! every large prime that divides no denominator.
 
 use std::ops::Range;
 
@@ -36,9 +37,9 @@ impl Ring for SeriesRing<'_> {
     }
 
     fn add_product(&self, sum: &mut Series, a: &Series, b: &Series) -> Result<(), Stop> {
-        a.iter()
-            .enumerate()
-            .for_each(|(power, factor)| self.field.add_multiple(&mut sum[power..], *factor, b));
+        for (power, factor) in a.iter().enumerate() {
+            self.field.add_multiple(&mut sum[power..], *factor, b);
+        }
         self.guard.check()
     }
 }
@@ -52,11 +53,13 @@ impl SeriesRing<'_> {
 
     /// The images of the outputs. The field must admit the weights and the durations.
     pub fn outputs(&self, network: &Network) -> Result<Quotients<Series>, Stop> {
-        let (field, fractions) = (self.field, network.fractions());
+        let field = self.field;
+        let fractions = network.fractions();
         let residues = Residues(field, self.guard);
         let untimed = Untimed::new(network, &fractions, &residues)?;
         let weights: Vec<u64> = fractions.iter().map(|weight| field.rational(weight)).collect();
-        let (restarts, outputs) = (network.nodes(Kind::Restart), network.outputs());
+        let restarts = network.nodes(Kind::Restart);
+        let outputs = network.outputs();
         self.guard.memory(
             8 * self.length * (4 * network.kinds.len() + outputs.len() * untimed.slots.len()),
         )?;
@@ -126,8 +129,9 @@ impl SeriesRing<'_> {
         Ok((0..vector.len()).map(|node| sums.iter().map(|sum| sum[node]).collect()).collect())
     }
 
-    /// For each `j`, the polynomial that agrees with `g^j / j! * exp(x - g)` at each root `g` of `minimal`,
-    /// to the order of that root. At a matrix that `minimal` annihilates, it gives `S^j / j! * exp(N)`.
+    /// For each `j`, the polynomial that agrees with `g^j / j! * exp(x - g)` at each root `g` of
+    /// `minimal`, to the order of that root. At a matrix that `minimal` annihilates, it gives
+    /// `S^j / j! * exp(N)`.
     fn interpolants(&self, minimal: &[u64]) -> Result<Vec<ModPoly>, Stop> {
         let ring = Polynomials(self.field);
         let mut repeated = ring.gcd(minimal, &ring.derivative(minimal));
@@ -141,12 +145,14 @@ impl SeriesRing<'_> {
                 ),
             );
         }
-        // An interpolant p is right modulo `done = roots * h` when h divides p' - p. Its defect is (p' - p) / h,
-        // and `slope` is done' / h. Each round adds the multiple of `done` that is right to one more order.
+        // An interpolant p is right modulo `done = roots * h` when h divides p' - p. Its defect is
+        // (p' - p) / h, and `slope` is done' / h. Each round adds the multiple of `done` that is
+        // right to one more order.
         let excess = |poly: &[u64]| ring.sub(&ring.derivative(poly), poly);
         let mut defects: Vec<ModPoly> = interpolants.iter().map(|poly| excess(poly)).collect();
-        let (mut done, mut slope, mut open) =
-            (roots.clone(), ring.derivative(&roots), roots.clone());
+        let mut done = roots.clone();
+        let mut slope = ring.derivative(&roots);
+        let mut open = roots.clone();
         while repeated.len() > 1 {
             open = ring.gcd(&open, &repeated);
             let inverse = ring.sub(&[], &ring.inverse(&slope, &open));
@@ -164,7 +170,8 @@ impl SeriesRing<'_> {
     }
 }
 
-/// The flow among `nodes` times `duration`, with a last column for the inflow and a last row of zeros.
+/// The flow among `nodes` times `duration`, with a last column for the inflow and a last row of
+/// zeros.
 fn scaled_generator(
     network: &Network,
     nodes: &Range<u32>,

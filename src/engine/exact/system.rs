@@ -1,4 +1,5 @@
-//! The plans of a term as one network, and the choice of the smallest problem that answers a question on them.
+//! The plans of a term as one network, and the choice of the smallest problem that answers a
+//! question on them.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -20,10 +21,12 @@ use crate::front::plan::Plan;
 pub struct System {
     plans: Vec<Arc<Plan>>,
     cuts: Cuts,
-    /// The forward quotient, which serves every start. Its outputs are the starts of all plans, in order.
+    /// The forward quotient, which serves every start. Its outputs are the starts of all plans, in
+    /// order.
     network: Network,
     weights: Vec<rug::Rational>,
-    /// The values of nodes that are plain to see. Empty until one question has been decided, and explained in full.
+    /// The values of nodes that are plain to see. Empty until one question has been decided, and
+    /// explained in full.
     constants: Vec<Option<Real>>,
     verdicts: BTreeMap<Polynomial, bool>,
     /// The latest problem, with the combinations of nodes that are its outputs.
@@ -33,7 +36,8 @@ pub struct System {
     all_starts: AllStarts,
 }
 
-/// The problem whose outputs are all starts at once. It takes over once single questions have cost as much.
+/// The problem whose outputs are all starts at once. It takes over once single questions have cost
+/// as much.
 enum AllStarts {
     NotYet,
     /// With the node behind each output, in order.
@@ -208,7 +212,8 @@ impl System {
         Ok(&mut self.latest.insert(latest).1)
     }
 
-    /// Answers from the problem of all starts, if that is in use. `answer` gets the polynomials in its outputs.
+    /// Answers from the problem of all starts, if that is in use. `answer` gets the polynomials in
+    /// its outputs.
     fn with_all_starts<T>(
         &mut self,
         polynomials: &[Polynomial],
@@ -241,8 +246,9 @@ impl System {
         }
     }
 
-    /// The numerator of a term that is linear in the starts, with each plan's coefficient moved from its start to
-    /// what it collects. Plans that differ only in what they collect are then backward bisimilar, and merge.
+    /// The numerator of a term that is linear in the starts, with each plan's coefficient moved
+    /// from its start to what it collects. Plans that differ only in what they collect are then
+    /// backward bisimilar, and merge.
     fn superposed(
         &self,
         term: &Term,

@@ -44,11 +44,14 @@ impl Term {
             }
             Term::Rational(_) | Term::Value(..) => {}
             Term::Sum(parts) | Term::Product(parts) => {
-                parts.iter().for_each(|part| part.collect_plans(plans))
+                for part in parts {
+                    part.collect_plans(plans);
+                }
             }
             Term::Negation(part) => part.collect_plans(plans),
             Term::Quotient(above, below) => {
-                [above, below].iter().for_each(|part| part.collect_plans(plans))
+                above.collect_plans(plans);
+                below.collect_plans(plans);
             }
         }
     }
@@ -59,7 +62,8 @@ impl Term {
         start: &impl Fn(&Arc<Plan>, usize) -> Polynomial,
         guard: &Guard,
     ) -> Result<[Polynomial; 2], Stop> {
-        let (ring, one) = (SparseRing::new(guard), Polynomial::constant(1.into()));
+        let ring = SparseRing::new(guard);
+        let one = Polynomial::constant(1.into());
         let product = |[a, b]: [Polynomial; 2], [c, d]: [Polynomial; 2]| {
             Ok([ring.product(&a, &c)?, ring.product(&b, &d)?])
         };
@@ -92,7 +96,8 @@ impl Term {
     }
 }
 
-/// Polynomials in nodes, rewritten in as few combinations of nodes as is easy: the outputs to ask a network for.
+/// Polynomials in nodes, rewritten in as few combinations of nodes as is easy: the outputs to ask a
+/// network for.
 pub struct Question {
     pub outputs: Vec<Row<Real>>,
     /// Their variables index `outputs`.
@@ -100,7 +105,8 @@ pub struct Question {
 }
 
 impl Question {
-    /// The linear part of each polynomial becomes one output, so that its terms can cancel in the network.
+    /// The linear part of each polynomial becomes one output, so that its terms can cancel in the
+    /// network.
     pub fn new(polynomials: &[Polynomial]) -> Question {
         let mut numbers = hashbrown::HashMap::new();
         let mut outputs = Vec::new();

@@ -39,7 +39,8 @@ fn random_plan(rng: &mut Rng, most_nodes: u32) -> Plan {
         indices: (0..size).map(|_| rng.u32(..5)).collect(),
     };
     let class = |rng: &mut Rng| {
-        let (size, mut graph) = (rng.u32(1..4), Graph::default());
+        let size = rng.u32(1..4);
+        let mut graph = Graph::default();
         for node in 0..size {
             graph.push_row(
                 [(node + 1) % size, rng.u32(..size)]
@@ -103,7 +104,9 @@ fn fixed_point(size: usize, map: impl Fn(&[Float]) -> Vec<Float>) -> Vec<Float> 
             rows[pivot].iter().map(|entry| entry.clone() / &rows[pivot][pivot]).collect();
         for row in &mut rows {
             let factor = row[pivot].clone();
-            row.iter_mut().zip(&scaled).for_each(|(entry, other)| *entry -= factor.clone() * other);
+            for (entry, other) in row.iter_mut().zip(&scaled) {
+                *entry -= factor.clone() * other;
+            }
         }
         rows[pivot] = scaled;
     }
@@ -212,11 +215,9 @@ fn a_function_of_time_gives_the_value_at_any_time() {
     for seed in 0..150 {
         let plan = random_plan(&mut Rng::with_seed(seed), 3);
         let mut slower = plan.clone();
-        slower
-            .phases
-            .iter_mut()
-            .flat_map(|phase| &mut phase.duration)
-            .for_each(|time| *time = time.mul(&3.into()).unwrap());
+        for time in slower.phases.iter_mut().flat_map(|phase| &mut phase.duration) {
+            *time = time.mul(&3.into()).unwrap();
+        }
         let at_three = |function: Expression| -> Expression {
             let tripled = |(wave, coefficient): (&Wave, &rug::Rational)| {
                 let mut coefficient = coefficient * rug::Rational::from(3u32.pow(wave.power));
@@ -247,7 +248,8 @@ fn a_function_of_time_gives_the_value_at_any_time() {
 
 #[test]
 fn the_quick_test_sees_the_leading_moment() {
-    let (guard, field) = (Guard::new(&Budget::default()), Field::all().next().unwrap());
+    let guard = Guard::new(&Budget::default());
+    let field = Field::all().next().unwrap();
     let ring = SeriesRing { field, length: 6, guard: &guard };
     for seed in 0..250 {
         let plan = random_plan(&mut Rng::with_seed(seed), 4);
@@ -262,13 +264,15 @@ fn the_quick_test_sees_the_leading_moment() {
             Expression::term(Wave { shift: shift.into(), ..Default::default() }, 1.into())
         };
         let sums = algebra::sparse::SparseRing::new(&guard);
-        let (mut step, mut power) = (exponential(1), exponential(0));
+        let mut step = exponential(1);
+        let mut power = exponential(0);
         step.add_multiple(rug::Rational::NEG_ONE, &power);
         let step_image: Vec<u64> = [0, 1, 2, 6, 24, 120]
             .iter()
             .map(|k| if *k == 0 { 0 } else { field.inverse(*k) })
             .collect();
-        let (mut power_image, mut factorial) = (ring.constant(rug::Rational::ONE), 1);
+        let mut power_image = ring.constant(rug::Rational::ONE);
+        let mut factorial = 1;
         for index in 0..6 {
             let leading = Moments::of(&rest, &guard).unwrap().leading(&guard).unwrap();
             let moment = leading
@@ -289,7 +293,8 @@ fn the_quick_test_sees_the_leading_moment() {
 
 /// The same plan with its first phase, which is timed, cut in two.
 fn halved(plan: &Plan) -> Plan {
-    let (mut cut, mut first) = (plan.clone(), plan.phases[0].clone());
+    let mut cut = plan.clone();
+    let mut first = plan.phases[0].clone();
     first.duration = first.duration.map(|whole| whole.div(&2.into()).unwrap());
     cut.phases[0].duration.clone_from(&first.duration);
     (first.onward, first.payoff) =
@@ -300,8 +305,8 @@ fn halved(plan: &Plan) -> Plan {
 
 #[test]
 fn ties_are_found_and_near_misses_are_not() {
-    let (budget, tiny) =
-        (Budget::default(), Rational::new(1.into(), num_bigint::BigInt::from(10).pow(200)));
+    let budget = Budget::default();
+    let tiny = Rational::new(1.into(), num_bigint::BigInt::from(10).pow(200));
     for seed in 0..100 {
         let plan = random_plan(&mut Rng::with_seed(seed), 3);
         if plan.phases[0].duration.is_none() || plan.phases.len() > 2 {
@@ -351,7 +356,9 @@ fn with_other_exits(plan: &Plan, swap: bool) -> Plan {
             );
         }
         phase.graph = Arc::new(graph);
-        phase.onward.iter_mut().for_each(|target| *target = other(*target));
+        for target in phase.onward.iter_mut() {
+            *target = other(*target);
+        }
     }
     changed
 }
@@ -364,14 +371,15 @@ fn combinations_of_related_plans_are_zero_just_when_their_values_are() {
         let plan = random_plan(&mut rng, 3);
         let plans =
             [with_other_exits(&plan, true), with_other_exits(&plan, false), plan].map(Arc::new);
-        let (values, mut solver) =
-            (plans.each_ref().map(|plan| naive_values(plan)), Solver::default());
+        let values = plans.each_ref().map(|plan| naive_values(plan));
+        let mut solver = Solver::default();
         for _ in 0..20 {
             let constant = rng.i64(-1..=1);
-            let (mut terms, mut truth) =
-                (vec![Term::Rational(fraction(constant, 1))], Float::with_val(BITS, constant));
+            let mut terms = vec![Term::Rational(fraction(constant, 1))];
+            let mut truth = Float::with_val(BITS, constant);
             for (plan, values) in plans.iter().zip(&values) {
-                let (start, factor) = (rng.usize(..values.len()), [-1, 0, 1, 1, 2][rng.usize(..5)]);
+                let start = rng.usize(..values.len());
+                let factor = [-1, 0, 1, 1, 2][rng.usize(..5)];
                 terms.push(Term::Product(vec![
                     Term::Rational(fraction(factor, 1)),
                     Term::Value(plan.clone(), start),

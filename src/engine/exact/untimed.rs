@@ -10,10 +10,11 @@ use super::network::{Kind, Network, ONE, restricted};
 use crate::basics::budget::Stop;
 use crate::basics::graph::{Components, Edge};
 
-/// Values are affine in those of the restarts. Slot 0 is the constant part, and slot `k + 1` belongs to restart `k`.
+/// Values are affine in those of the restarts. Slot 0 is the constant part, and slot `k + 1`
+/// belongs to restart `k`.
 pub struct Untimed<E> {
-    /// For each slot, the values of the nodes that come before the timed ones.
-    /// An unbounded node that no jump leads to is left at 0, since bringing a fraction to lowest terms is costly.
+    /// For each slot, the values of the nodes that come before the timed ones. An unbounded node
+    /// that no jump leads to is left at 0, since bringing a fraction to lowest terms is costly.
     pub slots: Vec<Vec<E>>,
     weights: Vec<E>,
 }
@@ -24,7 +25,8 @@ impl<E: Clone + PartialEq> Untimed<E> {
         fractions: &[Rational],
         ring: &S,
     ) -> Result<Self, Stop> {
-        let (restarts, unbounded) = (network.nodes(Kind::Restart), network.nodes(Kind::Unbounded));
+        let restarts = network.nodes(Kind::Restart);
+        let unbounded = network.nodes(Kind::Unbounded);
         if restarts.len() > MOST_UNKNOWNS {
             return Err(too_many_unknowns(restarts.len()));
         }
@@ -71,10 +73,8 @@ impl<E: Clone + PartialEq> Untimed<E> {
         ring: &S,
     ) -> Result<E, Stop> {
         let mut sum = ring.zero();
-        let (value, one) = (
-            |edge: &Edge| self.slots[slot].get(edge.target as usize),
-            ring.constant(Rational::ONE),
-        );
+        let value = |edge: &Edge| self.slots[slot].get(edge.target as usize);
+        let one = ring.constant(Rational::ONE);
         // The members of a class share one long fraction, so their short weights are added first.
         for alike in edges.chunk_by(|a, b| value(a) == value(b)) {
             let Some(value) = value(&alike[0]) else { continue };
@@ -102,8 +102,10 @@ impl<E: Clone + PartialEq> Untimed<E> {
             generator[at as usize].iter().map(|(target, _)| *target)
         });
 
-        // In each class one balance equation follows from the others. It is replaced by fixing that node's mass at 1.
-        let (mut balance, mut side) = (transpose(&generator), vec![ring.zero(); nodes.len()]);
+        // In each class one balance equation follows from the others. It is replaced by fixing that
+        // node's mass at 1.
+        let mut balance = transpose(&generator);
+        let mut side = vec![ring.zero(); nodes.len()];
         let one = ring.constant(Rational::ONE);
         for members in classes.iter() {
             let fixed = members.iter().fold(u32::MAX, |least, member| least.min(*member));
@@ -112,7 +114,8 @@ impl<E: Clone + PartialEq> Untimed<E> {
         }
         let masses = ring.solve(&balance, vec![side])?.remove(0).numerators;
         for members in classes.iter() {
-            let (mut earned, mut total) = (ring.zero(), ring.zero());
+            let mut earned = ring.zero();
+            let mut total = ring.zero();
             for member in members {
                 ring.add_product(
                     &mut earned,
@@ -122,9 +125,9 @@ impl<E: Clone + PartialEq> Untimed<E> {
                 ring.add_product(&mut total, &masses[*member as usize], &one)?;
             }
             let average = ring.product(&earned, &ring.inverse(&total)?)?;
-            members.iter().for_each(|member| {
+            for member in members.iter() {
                 self.slots[0][(nodes.start + member) as usize] = average.clone()
-            });
+            }
         }
         Ok(())
     }

@@ -247,7 +247,8 @@ mod tests {
                 let Some(cut) = Cut::new(&plan, &time) else { continue };
                 let found = Found::new(cut, time, demand).unwrap();
                 for (start, width) in widths.iter_mut().enumerate() {
-                    let (value, bounds) = (whole.at(start), found.at(start));
+                    let value = whole.at(start);
+                    let bounds = found.at(start);
                     assert!(bounds.low <= value.high && value.low <= bounds.high, "seed {seed}");
                     let earlier = std::mem::replace(width, bounds.width().to_f64());
                     assert!(*width < earlier + 1e-6, "seed {seed}");

@@ -12,6 +12,7 @@ use super::evaluate::{Evaluator, MIXED};
 use super::measurement::Measurement;
 use super::part::{Demand, Part, attempt};
 use super::question::Question;
+use super::rungs;
 use crate::basics::budget::Stop;
 use crate::basics::error::Result;
 use crate::basics::number::Real;
@@ -199,9 +200,14 @@ pub fn share_horizons(family: &[&Query], setting: Setting) -> Result<Shared> {
         heads.push(Head { identity: member.formula.identity(), measurement, notes: Vec::new() });
     }
     let horizons: Vec<Real> = members.iter().map(|member| member.horizon.clone()).collect();
-    let rung = Rung::for_goal(setting.goal());
+    let mut rung = Rung::for_goal(setting.goal());
+    let mut outcome = shared_pass(&mut heads, &horizons, rung, setting);
+    if matches!(outcome, Err(Stop::Unable(_))) {
+        rung = rungs::wider(rung);
+        outcome = shared_pass(&mut heads, &horizons, rung, setting);
+    }
     // If the pass fails or is stopped, each member keeps what it gave and starts on its own.
-    if shared_pass(&mut heads, &horizons, rung, setting) == Ok(true) {
+    if outcome == Ok(true) {
         for Head { measurement, notes, .. } in &mut heads {
             measurement.rung = Some(rung);
             measurement.round = 1;

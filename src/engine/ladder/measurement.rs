@@ -172,7 +172,12 @@ impl Measurement {
 
     /// Takes every plan and every duration problem one rung up. Tells whether any went.
     pub fn climb(&mut self, demand: Demand, note: Note) -> Attempted<bool> {
-        let rung = self.rung.map_or(Rung::for_goal(demand.goal), rungs::higher);
+        let is_dear = self.parts().any(|part| part.pays_for_digits());
+        let next = if is_dear { rungs::slightly_higher } else { rungs::higher };
+        let rung = self.rung.map_or(Rung::for_goal(demand.goal), next);
+        // The thresholds say nothing about one part of several.
+        let demand =
+            if self.parts().count() == 1 { demand } else { Demand { thresholds: &[], ..demand } };
         limits::PRECISION
             .admit(rungs::precision(rung))
             .map_err(|refusal| Stop::unable(format!("the next step would be {refusal}")))?;

@@ -14,6 +14,7 @@ use crate::engine::enclose::{Arithmetic, Attempt, Bounds, Rung};
 use crate::engine::exact::Term;
 use crate::engine::instructions::InstructionSet;
 use crate::engine::interval::Interval;
+use crate::engine::transient::Method;
 use crate::front::plan::{Plan, Scale};
 
 /// A plan climbs no further once so many rungs in MPFR have together failed to halve the width.
@@ -58,7 +59,7 @@ pub fn attempt<'a>(
     rung: Rung,
     budget: &'a Budget,
 ) -> Attempt<'a> {
-    Attempt { plan, wanted, rung, instructions: InstructionSet::best(), budget }
+    Attempt { plan, wanted, thresholds: &[], rung, instructions: InstructionSet::best(), budget }
 }
 
 impl Part {
@@ -152,7 +153,8 @@ impl Part {
         loop {
             let started = Instant::now();
             let wider = rungs::wider(rung);
-            match attempt(&self.plan, &wanted, rung, demand.budget).enclose() {
+            let attempt = attempt(&self.plan, &wanted, rung, demand.budget);
+            match (Attempt { thresholds: demand.thresholds, ..attempt }).enclose() {
                 Ok(bounds) => {
                     let outcome = explain::outcome(&bounds.at(*first), started);
                     let methods = explain::methods(&*bounds);
@@ -160,6 +162,10 @@ impl Part {
                     note(format!("{arithmetic}{methods}, aiming at {goal} bits: {outcome}"));
                     self.keep(rung, bounds, demand.budget);
                     demand.budget.check()?;
+                    // A certificate follows one or the other, so no bound may rest on both.
+                    if demand.wanted.len() == self.plan.starts.len() {
+                        self.cuts = Cuts::default();
+                    }
                     return Ok(Some(rung));
                 }
                 // A wider arithmetic may have the range or the precision; none needs less memory.
@@ -183,6 +189,12 @@ impl Part {
         };
         let has_halved = last.bounds.at(start).width() * 2u8 < before.bounds.at(start).width();
         matches!(idle[0].rung.arithmetic, Arithmetic::Multiple(_)) && !has_halved
+    }
+
+    /// Whether the last enclosure came from a method that pays for each digit.
+    pub fn pays_for_digits(&self) -> bool {
+        let Some(last) = self.enclosures.last() else { return false };
+        last.bounds.witness().methods.values().any(Method::pays_for_digits)
     }
 
     /// The widest arithmetic that has given a bound.

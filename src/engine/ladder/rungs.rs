@@ -37,6 +37,16 @@ pub fn higher(rung: Rung) -> Rung {
     Rung { arithmetic: next.arithmetic.max(kept), ..next }
 }
 
+/// As [`higher`], where each digit is dear and a few more are often enough.
+pub fn slightly_higher(rung: Rung) -> Rung {
+    const STRIDE: u32 = 14;
+    let goal = rung.goal + STRIDE;
+    if goal > SECOND_GOAL {
+        return higher(rung);
+    }
+    Rung { arithmetic: rung.arithmetic.max(Arithmetic::DoubleDouble), goal }
+}
+
 /// The bits that count against the limit on precision.
 pub fn precision(rung: Rung) -> u64 {
     match rung.arithmetic {

@@ -44,8 +44,8 @@ pub fn frequent_node(matrix: &Matrix) -> u32 {
     (0..size as u32).max_by_key(|node| visits[*node as usize]).unwrap_or(0)
 }
 
-/// For a closed graph that is cut at `anchor`: the anchor, if cycles are short, and else a node with
-/// at least an even share of the jumps. A walk can miss those behind a slow transition.
+/// For a closed graph that is cut at `anchor`: the anchor, if cycles are short, and else a node
+/// with at least an even share of the jumps. A walk can miss those behind a slow transition.
 pub fn most_frequent_node(
     mut matrix: Matrix,
     anchor: u32,

@@ -114,8 +114,8 @@ impl<S: Scalar> System<'_, S> {
         bounds.width() <= down(64, &bounds.low * self.context.tolerance.float())
     }
 
-    /// The steady-state distribution annihilates `Mh` for every `h`. So the average is a mean of the
-    /// entries of `earning - Mh`, and lies between the least and the greatest.
+    /// The steady-state distribution annihilates `Mh` for every `h`. So the average is a mean of
+    /// the entries of `earning - Mh`, and lies between the least and the greatest.
     fn check_bias(&self, earning: &[S], bias: Vec<S>) -> Result<Bias<S>, Stop> {
         let Residual { values, errors } = self.residual(|node| earning[node].clone(), &bias)?;
         let least = values.iter().fold(&values[0], |a, b| if b < a { b } else { a });

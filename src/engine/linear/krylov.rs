@@ -1,4 +1,5 @@
-//! BiCGSTAB, on blocks of rows that each have an incomplete factorisation and can each have a thread.
+//! BiCGSTAB, on blocks of rows that each have an incomplete factorisation and can each have a
+//! thread.
 //!
 //! For a closed graph, a term of rank one moves the zero eigenvalue away.
 
@@ -229,8 +230,8 @@ impl<'a> Run<'a> {
     }
 }
 
-/// How far to go along the residual, from [`Part::products`]. The step that makes the residual least
-/// can be so short that the recurrence loses its digits, so it is kept from that.
+/// How far to go along the residual, from [`Part::products`]. The step that makes the residual
+/// least can be so short that the recurrence loses its digits, so it is kept from that.
 fn second_step([agreement, image, own]: [f64; 3]) -> f64 {
     const LEAST_COSINE: f64 = 0.7;
     if image > 0.0 {

@@ -1,4 +1,5 @@
-//! Guesses at the solutions of `(shift * I + M) x = rhs`, for a few shifts and many right sides each.
+//! Guesses at the solutions of `(shift * I + M) x = rhs`, for a few shifts and many right sides
+//! each.
 //!
 //! A shift starts with iteration, and goes over to elimination once that is the cheaper way.
 
@@ -66,7 +67,8 @@ impl<'a> Shifted<'a> {
 }
 
 impl ShiftedSolver<'_> {
-    /// Aims at an error of `tolerance` times the greatest entry of the solution. Nothing is checked.
+    /// Aims at an error of `tolerance` times the greatest entry of the solution. Nothing is
+    /// checked.
     pub fn solve(&self, rhs: &[f64], tolerance: f64) -> Result<Vec<f64>, Stop> {
         let Shifted { graph, rates, budget, .. } = self.shared;
         budget.check()?;
@@ -113,7 +115,8 @@ mod tests {
     use super::*;
     use crate::basics::graph::Edge;
 
-    /// Counters that go up and down at rates of many sizes. With `is_reducible` the first only rises.
+    /// Counters that go up and down at rates of many sizes. With `is_reducible` the first only
+    /// rises.
     fn lattice(sides: &[u32], is_reducible: bool, rng: &mut fastrand::Rng) -> Graph {
         let mut graph = Graph::default();
         for node in 0..sides.iter().product() {

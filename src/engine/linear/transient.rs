@@ -77,8 +77,9 @@ impl<'a, S: Scalar> Transient<'a, S> {
         self.guesser.solve(&self.matrix, b, &aim, self.system.context.bits)
     }
 
-    /// Encloses the solution. Only where `b` is nonnegative may the values be read as an [`Approx`];
-    /// else they are a good guess. Once a bound is proved, it is returned whatever stops the work.
+    /// Encloses the solution. Only where `b` is nonnegative may the values be read as an
+    /// [`Approx`]; else they are a good guess. Once a bound is proved, it is returned whatever
+    /// stops the work.
     pub fn solve(&mut self, b: &[S], accuracy: &Accuracy) -> Result<Approx<S>, Stop> {
         let x = self.first_guess(b, accuracy)?;
         let mut best = self.refine(b, x, accuracy)?;
@@ -201,8 +202,8 @@ impl<'a, S: Scalar> Transient<'a, S> {
         Ok(Refined { checked, shaped: None })
     }
 
-    /// A Lyapunov vector that weighs each jump by the value where it starts, or by the least watched
-    /// value if that is more; and that least value.
+    /// A Lyapunov vector that weighs each jump by the value where it starts, or by the least
+    /// watched value if that is more; and that least value.
     fn shape(&self, x: &[S], accuracy: &Accuracy) -> Option<(Lyapunov<S>, S)> {
         if !self.guesser.is_entrywise() || !self.is_rare(x, accuracy) {
             return None;

@@ -62,8 +62,8 @@ pub trait Scalar: Clone + PartialOrd + Send + Sync + std::fmt::Debug + 'static {
         Self::from_f64(0.0, bits)
     }
 
-    /// `value` with at least [`SPARE_BITS`] more than this arithmetic has, or a refusal if it is out
-    /// of range.
+    /// `value` with at least [`SPARE_BITS`] more than this arithmetic has, or a refusal if it is
+    /// out of range.
     fn precisely(value: &Real, bits: u32) -> Result<Float, Stop> {
         let wanted = bits.max(HARDWARE_BITS) + SPARE_BITS;
         let Interval { low, high } = Interval::of_real(wanted + 8, value);

@@ -51,12 +51,14 @@ pub struct TimedPhase<'a, S: Stepping> {
     graph: &'a Graph,
     rates: &'a Rates<S>,
     context: &'a Context<'a>,
+    /// Restarts pass through it many times, so relative digits of one pass are not enough.
+    pub is_repeated: bool,
     matrix: OnceLock<Result<Uniformized<'a, S>, Stop>>,
 }
 
 impl<'a, S: Stepping> TimedPhase<'a, S> {
     pub fn new(graph: &'a Graph, rates: &'a Rates<S>, context: &'a Context<'a>) -> Self {
-        TimedPhase { graph, rates, context, matrix: OnceLock::new() }
+        TimedPhase { graph, rates, context, is_repeated: false, matrix: OnceLock::new() }
     }
 
     fn matrix(&self) -> Result<&Uniformized<'a, S>, Stop> {
@@ -71,7 +73,12 @@ impl<'a, S: Stepping> TimedPhase<'a, S> {
         durations: &[Real],
     ) -> Result<Option<Truncated<S>>, Stop> {
         let has_needed_all = self.matrix.get().is_some();
-        if has_needed_all { Ok(None) } else { truncation::evolve(self, request, durations) }
+        // Restarts need passes that all apply one linear map, to inputs of either sign.
+        if has_needed_all || self.is_repeated {
+            Ok(None)
+        } else {
+            truncation::evolve(self, request, durations)
+        }
     }
 
     /// Encloses what is requested for each duration, by the method that promises to be cheapest.

@@ -8,12 +8,14 @@ use crate::engine::scalar::{Scalar, Upper};
 /// No run gets this far, and step counts stay clear of overflow.
 const MOST_STEPS: u64 = 1 << 62;
 
-/// With this precision, the logarithm of a weight is right to `bits + 100` bits after the point for any step count.
+/// With this precision, the logarithm of a weight is right to `bits + 100` bits after the point for
+/// any step count.
 pub fn working_bits(bits: u32) -> u32 {
     bits.max(128) + 192
 }
 
-/// Chernoff's bound `exp(k - mean + k ln(mean / k))` on the tail of `N` from `k` away from the mean.
+/// Chernoff's bound `exp(k - mean + k ln(mean / k))` on the tail of `N` from `k` away from the
+/// mean.
 fn chernoff(mean: &Interval, k: u64) -> Upper {
     let mean = mean.with_bits(192);
     let count = Interval::of(192, k);
@@ -36,7 +38,8 @@ pub fn from(mean: &Interval, k: u64) -> Upper {
     if mean.high <= k { chernoff(mean, k) } else { Upper::power_of_two(0) }
 }
 
-/// The first and the last step to sum so that each tail is about `exp(log_tail)`. A guess: the tails are bounded afterwards.
+/// The first and the last step to sum so that each tail is about `exp(log_tail)`. A guess: the
+/// tails are bounded afterwards.
 pub fn window(mean: &Interval, log_tail: f64) -> (u64, u64) {
     let log_mean = Upper::of(&mean.high).ln();
     let mean = mean.high.to_f64();
@@ -63,9 +66,11 @@ pub fn window(mean: &Interval, log_tail: f64) -> (u64, u64) {
     (first, bisect(MOST_STEPS, mean as u64 + 1))
 }
 
-/// `P(N = k)` for `k` in `first..=last`, or if `accumulated`, `P(k < N <= last)`; each within two units and `tiny`.
+/// `P(N = k)` for `k` in `first..=last`, or if `accumulated`, `P(k < N <= last)`; each within two
+/// units and `tiny`.
 ///
-/// MPFR has more than 100 bits to spare, which covers the width of the mean and a rounding for each step.
+/// MPFR has more than 100 bits to spare, which covers the width of the mean and a rounding for each
+/// step.
 pub fn weights<S: Scalar>(
     mean: &Interval,
     (first, last): (u64, u64),
@@ -102,10 +107,12 @@ pub fn weights<S: Scalar>(
     exact.iter().map(|weight| S::from_float(weight, bits)).collect()
 }
 
-/// Encloses the sum over `n >= k` of `ratio^(n - k)` times `P(N = n)`, or if `accumulated`, times `P(N > n)`.
+/// Encloses the sum over `n >= k` of `ratio^(n - k)` times `P(N = n)`, or if `accumulated`, times
+/// `P(N > n)`.
 ///
 /// The first is `ratio^-k exp(mean (ratio - 1)) P(M >= k)`, where `M` has `ratio` times the mean.
-/// The second is `(P(N >= k) - the first) / (1 - ratio)`, by summing the geometric series for each value of `N`.
+/// The second is `(P(N >= k) - the first) / (1 - ratio)`, by summing the geometric series for each
+/// value of `N`.
 pub fn geometric_tail(mean: &Interval, k: u64, ratio: &Float, accumulated: bool) -> Interval {
     let one = Interval::of(mean.bits(), 1);
     let ratio = Interval::of(mean.bits(), ratio);
@@ -136,7 +143,8 @@ mod tests {
     #[test]
     fn tails_and_weights_agree_with_direct_sums() {
         for value in [1e-9, 0.7, 3.0, 41.5, 900.0] {
-            let (mean, truth) = (Interval::of(working_bits(0), value), reference(value));
+            let mean = Interval::of(working_bits(0), value);
+            let truth = reference(value);
             for k in (0..1500).step_by(7) {
                 assert!(
                     sum(truth[..k].to_vec()) <= *below(&mean, k as u64).float() || k as f64 > value
@@ -167,7 +175,8 @@ mod tests {
 
     #[test]
     fn geometric_tails_hold_the_direct_sums() {
-        let (mean, truth) = (Interval::of(working_bits(0), 300), reference(300.0));
+        let mean = Interval::of(working_bits(0), 300);
+        let truth = reference(300.0);
         for (k, ratio) in [1, 100, 250, 320]
             .into_iter()
             .flat_map(|k| [0.1, 0.999, 1.001].map(|ratio| (k, Float::with_val(600, ratio))))

@@ -54,15 +54,22 @@ pub struct Evolved<S> {
 pub enum Method {
     #[default]
     Uniformization,
+    /// Uniformization that stopped before its first weight.
+    EarlyStop,
     Squaring,
     Chebyshev(Arc<Outline>),
     Implicit,
 }
 
 impl Method {
+    /// Whether its bound is absolute, and each further digit costs about as much as the last.
+    pub fn pays_for_digits(&self) -> bool {
+        matches!(self, Method::Chebyshev(_) | Method::Implicit)
+    }
+
     pub fn name(&self) -> &'static str {
         match self {
-            Method::Uniformization => "uniformization",
+            Method::Uniformization | Method::EarlyStop => "uniformization",
             Method::Squaring => "squaring",
             Method::Chebyshev(_) => "the Chebyshev method",
             Method::Implicit => "implicit steps",

@@ -1,4 +1,5 @@
-//! A short step of the phase as a dense matrix, squared again and again: for few nodes and very many steps.
+//! A short step of the phase as a dense matrix, squared again and again: for few nodes and very
+//! many steps.
 
 use rayon::prelude::*;
 use rug::Float;
@@ -11,7 +12,8 @@ use crate::basics::memory;
 use crate::engine::interval::Interval;
 use crate::engine::scalar::{Approx, Upper, magnitude};
 
-/// The short step has a mean of at most `2^this`: long enough that its rounding is mostly not for the tails.
+/// The short step has a mean of at most `2^this`: long enough that its rounding is mostly not for
+/// the tails.
 const SHORT_EXPONENT: i32 = 5;
 
 fn squarings(mean: &Upper) -> u32 {

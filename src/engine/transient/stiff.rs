@@ -58,6 +58,9 @@ impl<'a, S: Stepping> Stiff<'a, S> {
             Some(values) => values.iter().map(S::to_float).collect(),
             None => vec![Float::new(1); size],
         };
+        /// The digits that are printed are finer than those that are asked for.
+        const MARGIN: f64 = 16.0;
+        let only_rises = request.last.is_none() && !phase.is_repeated;
         let problem = Problem {
             graph: phase.graph,
             rates: &phase.rates.exact,
@@ -67,6 +70,11 @@ impl<'a, S: Stepping> Stiff<'a, S> {
             watch: request.watch.map_or_else(|| (0..size as u32).collect(), Vec::from),
             durations,
             tolerated: request.tolerated.clone(),
+            relative: if only_rises {
+                phase.context.tolerance.float().to_f64() / MARGIN
+            } else {
+                0.0
+            },
         };
         let stepper = Stepper::new(problem, solver, phase.context.budget);
         Stiff { stepper, request: *request, bits: phase.context.bits }

@@ -237,6 +237,8 @@ pub fn longest(means: &[Interval]) -> Upper {
 /// Encloses the sum, which is rounded once.
 fn add<S: Scalar>(first: Evolved<S>, second: Evolved<S>, bits: u32) -> Evolved<S> {
     let cut_short = first.cut_short.or(second.cut_short);
+    let method =
+        if matches!(first.method, Method::EarlyStop) { second.method } else { first.method };
     let first = first.values;
     let second = second.values;
     let values = Approx {
@@ -244,5 +246,5 @@ fn add<S: Scalar>(first: Evolved<S>, second: Evolved<S>, bits: u32) -> Evolved<S
         relative: first.relative.max(&second.relative) + &S::unit(bits),
         absolute: first.absolute + &second.absolute + &S::tiny(),
     };
-    Evolved { cut_short, ..Evolved::whole(values) }
+    Evolved { values, cut_short, method }
 }

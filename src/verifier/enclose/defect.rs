@@ -36,6 +36,11 @@ impl<'a> Written<'a> {
     pub fn new(guesses: &'a [Vec<Window>]) -> Written<'a> {
         Written { guesses, used: AtomicUsize::new(0) }
     }
+
+    pub fn finish(self) -> Checked<()> {
+        let is_used_up = self.used.into_inner() == self.guesses.len();
+        Rule::Format.require(is_used_up, || "some evidence is left over")
+    }
 }
 
 impl Guesser for Written<'_> {
@@ -61,6 +66,8 @@ pub fn enclose(
     for window in timed.grid.guesser.guess(timed, ends)?.iter() {
         let share = list::<Rational>(&window.share, 1)?.remove(0);
         Rule::Defect.require(share > 0, || "a window must have a positive length")?;
+        // Exits and earnings are charged with the first coefficient.
+        Rule::Defect.require(!window.weights.is_empty(), || "a window has no coefficient")?;
         let equation = Equation::new(timed, ends, &share, admitted(stepping.digits)?)?;
         error += equation.follow(window, &mut values)?;
         covered += share;

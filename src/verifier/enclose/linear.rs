@@ -129,8 +129,8 @@ pub fn averages(grid: Grid, bsccs: &[Bscc], evidence: &PlanEvidence) -> Checked<
     bsccs.iter().enumerate().map(enclose).collect()
 }
 
-/// **Cycle.** The long-run average of a BSCC is what a run earns from one visit of the anchor to the
-/// next, over the time that takes. Both are values of the phase that ends at the anchor.
+/// **Cycle.** The long-run average of a BSCC is what a run earns from one visit of the anchor to
+/// the next, over the time that takes. Both are values of the phase that ends at the anchor.
 fn by_cycle(grid: Grid, bscc: &Bscc, cycle: &Cycle) -> Checked<Range> {
     let size = bscc.graph.len();
     let anchor = cycle.anchor;

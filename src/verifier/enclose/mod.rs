@@ -90,7 +90,10 @@ impl Exits {
 
 /// Encloses the value of each start.
 pub fn enclose(plan: &Plan, evidence: &PlanEvidence, budget: &Budget) -> Checked<Bounds> {
-    enclose_with(plan, evidence, &Written::new(&evidence.guesses), budget)
+    let guesses = Written::new(&evidence.guesses);
+    let bounds = enclose_with(plan, evidence, &guesses, budget)?;
+    guesses.finish()?;
+    Ok(bounds)
 }
 
 /// As [`enclose`], with the guesses for stiff phases from any source.

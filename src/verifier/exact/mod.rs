@@ -49,7 +49,8 @@ pub struct Equation<'a> {
     pub plans: Vec<Arc<Plan>>,
     /// The unknown that stands for the value of each start.
     pub unknowns: HashMap<Start, usize>,
-    /// The term's numerator and, unless the form is 0, its denominator: polynomials in the unknowns.
+    /// The term's numerator and, unless the form is 0, its denominator: polynomials in the
+    /// unknowns.
     pub polynomials: Vec<Element>,
     form: Fraction,
 }

@@ -88,8 +88,8 @@ struct Product {
     root_sums: Vec<(usize, usize)>,
 }
 
-/// A derivative of `E`, in integers. It is held as a function of `z / stretch`, which multiplies all
-/// exponents and roots by `stretch`, and so gives their polynomials whole coefficients.
+/// A derivative of `E`, in integers. It is held as a function of `z / stretch`, which multiplies
+/// all exponents and roots by `stretch`, and so gives their polynomials whole coefficients.
 struct Derivative<'a> {
     ring: &'a Ring<'a>,
     stretch: Natural,

@@ -24,7 +24,8 @@ pub const ONE: usize = 0;
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Kind {
     One,
-    /// The long-run average of the flow to [`ONE`], under the generator that is the rest of the flow.
+    /// The long-run average of the flow to [`ONE`], under the generator that is the rest of the
+    /// flow.
     Bscc,
     /// `x = Jx`, over the nodes of a BSCC.
     Average,

@@ -1,6 +1,7 @@
 //! Splits a monic polynomial with whole coefficients as far as a closed form needs.
 //!
-//! Correctness rests only on the parts being square-free and coprime. Linear and quadratic parts are for the reader.
+//! Correctness rests only on the parts being square-free and coprime. Linear and quadratic parts
+//! are for the reader.
 
 use rug::Integer;
 
@@ -13,7 +14,8 @@ use crate::engine::exact::guard::Guard;
 
 /// Divides `monic` and all of `others` by their greatest common divisor, and gives that divisor.
 ///
-/// The divisor modulo a prime is never shorter than the true one, so a common divisor of its degree is the greatest.
+/// The divisor modulo a prime is never shorter than the true one, so a common divisor of its degree
+/// is the greatest.
 pub fn cancel(monic: &mut Poly, others: &mut [Poly], guard: &Guard) -> Result<Poly, Stop> {
     let image = |field: Field| {
         let mut common = monic.residues(field);
@@ -32,7 +34,9 @@ pub fn cancel(monic: &mut Poly, others: &mut [Poly], guard: &Guard) -> Result<Po
         Ok(quotients.map(|quotients| (divisor, quotients)))
     };
     let (divisor, quotients) = lift::monic(Unlucky::TooLong, guard, image, accept)?;
-    others.iter_mut().chain([monic]).zip(quotients).for_each(|(poly, quotient)| *poly = quotient);
+    for (poly, quotient) in others.iter_mut().chain([monic]).zip(quotients) {
+        *poly = quotient;
+    }
     Ok(divisor)
 }
 
@@ -40,7 +44,8 @@ pub fn cancel(monic: &mut Poly, others: &mut [Poly], guard: &Guard) -> Result<Po
 pub fn split(monic: &Poly, guard: &Guard) -> Result<Vec<(Poly, usize)>, Stop> {
     let mut roots = monic.clone();
     let mut repeated = [cancel(&mut roots, &mut [monic.derivative()], guard)?];
-    let (mut factors, mut multiplicity) = (Vec::new(), 1);
+    let mut factors = Vec::new();
+    let mut multiplicity = 1;
     while roots.degree() > 0 {
         let more_often = cancel(&mut roots, &mut repeated, guard)?;
         factors.extend(
@@ -90,7 +95,8 @@ fn with_small_factors(mut rest: Poly, guard: &Guard) -> Result<Vec<Poly>, Stop> 
     Ok(factors)
 }
 
-/// A power of a prime with more than `bits` bits, and the irreducible factors of degree 1 and 2 modulo it.
+/// A power of a prime with more than `bits` bits, and the irreducible factors of degree 1 and 2
+/// modulo it.
 fn local_factors(poly: &Poly, bits: u32, guard: &Guard) -> Result<(Integer, Vec<Poly>), Stop> {
     let separable = |ring: &Polynomials| {
         let image = poly.residues(ring.0);
@@ -100,8 +106,10 @@ fn local_factors(poly: &Poly, bits: u32, guard: &Guard) -> Result<(Integer, Vec<
         .map(Polynomials)
         .find(separable)
         .ok_or_else(|| Stop::unable("no prime separates the roots"))?;
-    let (prime, image) = (u128::from(ring.0.prime), poly.residues(ring.0));
-    let (mut rest, mut factors) = (image.clone(), Vec::new());
+    let prime = u128::from(ring.0.prime);
+    let image = poly.residues(ring.0);
+    let mut rest = image.clone();
+    let mut factors = Vec::new();
     for degree in [1, 2] {
         let frobenius = ring.power(&[0, 1], prime.pow(degree), &rest, guard)?;
         let product = ring.gcd(&rest, &ring.sub(&frobenius, &[0, 1]));
@@ -135,7 +143,8 @@ fn equal_degree_factors(
     guard: &Guard,
 ) -> Result<Vec<ModPoly>, Stop> {
     let half = u128::from(ring.0.prime).pow(degree) / 2;
-    let (mut pending, mut factors) = (vec![product], Vec::new());
+    let mut pending = vec![product];
+    let mut factors = Vec::new();
     for shift in ring.0.arbitrary() {
         let Some(product) = pending.pop() else { break };
         if product.len() == degree as usize + 1 {

@@ -17,7 +17,8 @@ pub struct Field {
 }
 
 impl Field {
-    /// Some hundred million fields, always in the same order. GMP's test of primality is exact below 2^64.
+    /// Some hundred million fields, always in the same order. GMP's test of primality is exact
+    /// below 2^64.
     pub fn all() -> impl Iterator<Item = Field> {
         let candidates =
             (1..u32::MAX).step_by(2).map(|gap| Field { prime: (1 << BITS) - u64::from(gap), gap });
@@ -57,7 +58,10 @@ impl Field {
 
     /// The inverse of an element that is not 0.
     pub fn inverse(self, value: u64) -> u64 {
-        let (mut a, mut b, mut x, mut y) = (self.prime as i64, value as i64, 0i64, 1i64);
+        let mut a = self.prime as i64;
+        let mut b = value as i64;
+        let mut x = 0i64;
+        let mut y = 1i64;
         while b != 0 {
             (a, b, x, y) = (b, a % b, y, x - a / b * y);
         }
@@ -89,7 +93,9 @@ impl Field {
     /// The sum of the products of matching entries, as far as the shorter goes.
     pub fn dot(self, a: &[u64], b: &[u64]) -> u64 {
         a.chunks(LAZY).zip(b.chunks(LAZY)).fold(0, |sum, (a, b)| {
-            let (mut total, length, mut at) = (u128::from(sum), a.len().min(b.len()), 0);
+            let mut total = u128::from(sum);
+            let length = a.len().min(b.len());
+            let mut at = 0;
             while at < length {
                 total = total.wrapping_add(u128::from(a[at]).wrapping_mul(u128::from(b[at])));
                 at += 1;
@@ -119,9 +125,9 @@ impl Field {
     /// Adds `factor` times `vector` to `sum`.
     pub fn add_multiple(self, sum: &mut [u64], factor: u64, vector: &[u64]) {
         if factor != 0 {
-            sum.iter_mut()
-                .zip(vector)
-                .for_each(|(sum, entry)| *sum = self.mul_add(factor, *entry, *sum));
+            for (sum, entry) in sum.iter_mut().zip(vector) {
+                *sum = self.mul_add(factor, *entry, *sum);
+            }
         }
     }
 

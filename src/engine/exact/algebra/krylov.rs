@@ -1,4 +1,5 @@
-//! Entries of the resolvent `(x - B)^-1` of an integer matrix, over a polynomial that is proved to annihilate.
+//! Entries of the resolvent `(x - B)^-1` of an integer matrix, over a polynomial that is proved to
+//! annihilate.
 
 use rug::Integer;
 
@@ -41,7 +42,8 @@ impl Resolvent {
     }
 }
 
-/// Most likely the least monic `m` with `m(matrix) v = 0` for all of `vectors`, and never longer than it.
+/// Most likely the least monic `m` with `m(matrix) v = 0` for all of `vectors`, and never longer
+/// than it.
 pub fn minimal_polynomial(
     field: Field,
     matrix: &[Row<u64>],
@@ -60,7 +62,8 @@ pub fn minimal_polynomial(
     Polynomials(field).recurrence(powers.map(|vector| field.dot(&probe, &vector)), guard)
 }
 
-/// A monic `m` with `m(matrix) v = 0` for each of `vectors`, and for each in turn the numerators that `probes` see.
+/// A monic `m` with `m(matrix) v = 0` for each of `vectors`, and for each in turn the numerators
+/// that `probes` see.
 fn annihilate(
     matrix: &[Row<Integer>],
     probes: &[Row<Integer>],
@@ -105,12 +108,13 @@ fn horner(
             Some(1.0 - power as f64 / m.numerators.len() as f64),
         )?;
         partial = apply(matrix, &partial, guard)?;
-        vector.iter().for_each(|(index, entry)| partial[*index as usize] += coefficient * entry);
+        for (index, entry) in vector.iter() {
+            partial[*index as usize] += coefficient * entry;
+        }
         if power > 0 {
-            numerators
-                .iter_mut()
-                .zip(probes)
-                .for_each(|(numerator, probe)| numerator[power - 1] = dot(probe, &partial));
+            for (numerator, probe) in numerators.iter_mut().zip(probes) {
+                numerator[power - 1] = dot(probe, &partial);
+            }
         }
     }
     Ok(partial
@@ -124,7 +128,8 @@ pub fn apply(
     vector: &[Integer],
     guard: &Guard,
 ) -> Result<Vec<Integer>, Stop> {
-    let (mut product, mut size) = (Vec::with_capacity(matrix.len()), 0);
+    let mut product = Vec::with_capacity(matrix.len());
+    let mut size = 0;
     for rows in matrix.chunks(256) {
         product
             .extend(rows.iter().map(|row| dot(row, vector)).inspect(|entry| size += bytes(entry)));

@@ -1,4 +1,5 @@
-//! From residues back to integers and fractions. What comes back is a guess until the caller has checked it.
+//! From residues back to integers and fractions. What comes back is a guess until the caller has
+//! checked it.
 
 use rug::Integer;
 
@@ -15,7 +16,8 @@ pub enum Unlucky {
     TooLong,
 }
 
-/// Finds a monic polynomial with whole coefficients from its images, by the Chinese remainder theorem.
+/// Finds a monic polynomial with whole coefficients from its images, by the Chinese remainder
+/// theorem.
 ///
 /// Whenever a further prime changes nothing, `accept` is asked to check the guess exactly.
 pub fn monic<T>(
@@ -24,7 +26,8 @@ pub fn monic<T>(
     mut image: impl FnMut(Field) -> Result<ModPoly, Stop>,
     mut accept: impl FnMut(Poly) -> Result<Option<T>, Stop>,
 ) -> Result<T, Stop> {
-    let (mut guess, mut modulus) = (Vec::<Integer>::new(), Integer::from(1));
+    let mut guess = Vec::<Integer>::new();
+    let mut modulus = Integer::from(1);
     for field in Field::all() {
         guard.memory(guess.len() * super::bytes(&modulus))?;
         let residues = image(field)?;
@@ -35,7 +38,8 @@ pub fn monic<T>(
             }
             (guess, modulus) = (vec![Integer::new(); residues.len()], Integer::from(1));
         }
-        let (inverse, mut changed) = (field.inverse(field.integer(&modulus)), false);
+        let inverse = field.inverse(field.integer(&modulus));
+        let mut changed = false;
         for (coefficient, residue) in guess.iter_mut().zip(residues) {
             let digit = field.mul(field.sub(residue, field.integer(coefficient)), inverse);
             *coefficient += &modulus
@@ -55,21 +59,26 @@ pub fn balanced(value: Integer, modulus: &Integer) -> Integer {
     value.div_rem_round(modulus.clone()).1
 }
 
-/// Whether a residue would hardly have so few bits by chance. The margin grows, so that no accident lasts for ever.
+/// Whether a residue would hardly have so few bits by chance. The margin grows, so that no accident
+/// lasts for ever.
 pub fn is_clearly_shorter(bits: u32, modulus: &Integer) -> bool {
     bits + 32 + modulus.significant_bits() / 32 <= modulus.significant_bits()
 }
 
-/// The denominator of a fraction that is congruent to `value` and clearly shorter than the modulus, if there is one.
+/// The denominator of a fraction that is congruent to `value` and clearly shorter than the modulus,
+/// if there is one.
 ///
-/// Such a fraction shows as a large quotient in Euclid's algorithm, however its length is shared by its two parts.
+/// Such a fraction shows as a large quotient in Euclid's algorithm, however its length is shared by
+/// its two parts.
 pub fn denominator(
     value: &Integer,
     modulus: &Integer,
     guard: &Guard,
 ) -> Result<Option<Integer>, Stop> {
-    let (mut a, mut b) = (modulus.clone(), value.clone().modulo(modulus));
-    let (mut x, mut y) = (Integer::new(), Integer::from(1));
+    let mut a = modulus.clone();
+    let mut b = value.clone().modulo(modulus);
+    let mut x = Integer::new();
+    let mut y = Integer::from(1);
     while !is_clearly_shorter(b.significant_bits() + y.significant_bits(), modulus) {
         guard.check()?;
         if b.is_zero() {

@@ -9,9 +9,11 @@ use super::{Row, bytes, cleared, common_denominator, dot, lift, whole};
 use crate::basics::budget::Stop;
 use crate::engine::exact::guard::Guard;
 
-/// Solves `matrix * x = side` for each side. The rows are sorted by column, and the matrix must be regular.
+/// Solves `matrix * x = side` for each side. The rows are sorted by column, and the matrix must be
+/// regular.
 ///
-/// A matrix that is regular modulo a prime is regular, so a vector that passes the check is the only solution.
+/// A matrix that is regular modulo a prime is regular, so a vector that passes the check is the
+/// only solution.
 pub fn solve(
     matrix: &[Row<Rational>],
     sides: &[Vec<Rational>],
@@ -50,22 +52,30 @@ fn lifted(
     guard: &Guard,
 ) -> Result<(Vec<Integer>, Integer), Stop> {
     let prime = Integer::from(field.prime);
-    let (mut residual, mut expansion) = (side.to_vec(), vec![Vec::new(); rows.len()]);
-    // A mixture of all the unknowns has their common denominator, as a rule, and tells when to try them all.
+    let mut residual = side.to_vec();
+    let mut expansion = vec![Vec::new(); rows.len()];
+    // A mixture of all the unknowns has their common denominator, as a rule, and tells when to try
+    // them all.
     let weights: Vec<u64> =
         field.arbitrary().map(|weight| weight % 1024 + 1).take(rows.len()).collect();
-    let (mut mixture, mut modulus) = (Integer::new(), Integer::from(1));
-    let (mut steps, mut next_try) = (0, 1);
+    let mut mixture = Integer::new();
+    let mut modulus = Integer::from(1);
+    let mut steps = 0;
+    let mut next_try = 1;
     loop {
         guard.memory(3 * rows.len() * bytes(&modulus))?;
         guard.budget.report("lifting an exact solution", None)?;
         let mut digits: Vec<u64> = residual.iter().map(|entry| field.integer(entry)).collect();
         lu.solve(&mut digits);
         for (entry, row) in residual.iter_mut().zip(rows) {
-            row.iter().for_each(|(column, factor)| *entry -= factor * digits[*column as usize]);
+            for (column, factor) in row.iter() {
+                *entry -= factor * digits[*column as usize];
+            }
             entry.div_exact_mut(&prime);
         }
-        expansion.iter_mut().zip(&digits).for_each(|(earlier, digit)| earlier.push(*digit));
+        for (earlier, digit) in expansion.iter_mut().zip(&digits) {
+            earlier.push(*digit);
+        }
         let mixed: u128 =
             weights.iter().zip(&digits).map(|(a, b)| u128::from(*a) * u128::from(*b)).sum();
         mixture += &modulus * Integer::from(mixed);
@@ -87,7 +97,8 @@ fn lifted(
     }
 }
 
-/// Guesses the fractions that are congruent to `expansion`, starting from a divisor of their common denominator.
+/// Guesses the fractions that are congruent to `expansion`, starting from a divisor of their common
+/// denominator.
 fn fractions(
     expansion: &[Vec<u64>],
     prime: &Integer,
@@ -107,7 +118,9 @@ fn fractions(
             let Some(missing) = lift::denominator(&numerator, modulus, guard)? else {
                 return Ok(None);
             };
-            numerators.iter_mut().chain([&mut denominator]).for_each(|value| *value *= &missing);
+            for value in numerators.iter_mut().chain([&mut denominator]) {
+                *value *= &missing;
+            }
             numerator = lift::balanced(numerator * missing, modulus);
         }
         numerators.push(numerator);

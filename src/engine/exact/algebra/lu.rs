@@ -34,7 +34,8 @@ struct Dense {
 }
 
 impl Lu {
-    /// Factors a matrix whose rows are sorted by column. Gives `None` if it is singular in this field.
+    /// Factors a matrix whose rows are sorted by column. Gives `None` if it is singular in this
+    /// field.
     pub fn new(field: Field, matrix: Vec<Row<u64>>, guard: &Guard) -> Result<Option<Lu>, Stop> {
         let size = matrix.len();
         let parts =
@@ -51,7 +52,9 @@ impl Lu {
                 parts.index[*column as usize] == parts.index[index as usize]
             };
             let (own, earlier): (Row<u64>, Row<u64>) = row.into_iter().partition(inside);
-            own.iter().for_each(|(column, _)| work.note(index, *column));
+            for (column, _) in own.iter() {
+                work.note(index, *column);
+            }
             lu.lower.push(earlier);
             lu.upper.push(own);
         }
@@ -69,7 +72,8 @@ impl Lu {
         Ok(Some(lu))
     }
 
-    /// Takes the diagonal pivots that cause the least fill, while that is cheaper than dense elimination.
+    /// Takes the diagonal pivots that cause the least fill, while that is cheaper than dense
+    /// elimination.
     fn eliminate(
         &mut self,
         members: &[u32],
@@ -105,7 +109,9 @@ impl Lu {
                 guard.memory(work.bytes)?;
                 self.subtract(*user, pivot, inverse, &row, work);
             }
-            row.iter().for_each(|(column, _)| work.counts[*column as usize] -= 1);
+            for (column, _) in row.iter() {
+                work.counts[*column as usize] -= 1;
+            }
             let changed = users.into_iter().chain(row.iter().map(|(column, _)| *column));
             queue.extend(changed.map(|node| Reverse((cost(self, work, node), node))));
             if queue.len() > 8 * members.len() {
@@ -127,12 +133,14 @@ impl Lu {
         pivot_row: &Row<u64>,
         work: &mut Elimination,
     ) {
-        let (field, old) = (self.field, &mut self.upper[user as usize]);
+        let field = self.field;
+        let old = &mut self.upper[user as usize];
         let entry = old.remove(old.partition_point(|(column, _)| *column < pivot)).1;
         let multiplier = field.mul(entry, inverse);
         self.lower[user as usize].push((pivot, multiplier));
         let factor = field.sub(0, multiplier);
-        let (mut merged, mut at) = (Vec::with_capacity(old.len() + pivot_row.len()), 0);
+        let mut merged = Vec::with_capacity(old.len() + pivot_row.len());
+        let mut at = 0;
         for (column, entry) in pivot_row {
             while at < old.len() && old[at].0 < *column {
                 merged.push(old[at]);
@@ -215,9 +223,9 @@ impl Dense {
             rows.swap(step, pivot);
             let inverse = field.inverse(column[pivot]);
             rows[step].1[step] = inverse;
-            rows[step + 1..]
-                .iter_mut()
-                .for_each(|(_, row)| row[step] = field.mul(row[step], inverse));
+            for (_, row) in rows[step + 1..].iter_mut() {
+                row[step] = field.mul(row[step], inverse);
+            }
         }
         Ok(Some(Dense { columns, rows }))
     }

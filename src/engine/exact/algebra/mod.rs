@@ -1,4 +1,5 @@
-//! Exact algebra that knows nothing of chains. Primes serve to find results; each is then checked over the integers.
+//! Exact algebra that knows nothing of chains. Primes serve to find results; each is then checked
+//! over the integers.
 
 pub mod factor;
 pub mod field;
@@ -43,8 +44,9 @@ pub fn dot(row: &Row<Integer>, vector: &[Integer]) -> Integer {
 pub fn transpose<T: Clone>(matrix: &[Row<T>]) -> Vec<Row<T>> {
     let mut columns = vec![Vec::new(); matrix.len()];
     for (row, index) in matrix.iter().zip(0..) {
-        row.iter()
-            .for_each(|(column, entry)| columns[*column as usize].push((index, entry.clone())));
+        for (column, entry) in row.iter() {
+            columns[*column as usize].push((index, entry.clone()));
+        }
     }
     columns
 }

@@ -76,7 +76,8 @@ impl Polynomials {
 
     /// The monic greatest common divisor, where `a` is not 0.
     pub fn gcd(self, a: &[u64], b: &[u64]) -> ModPoly {
-        let (mut a, mut b) = (a.to_vec(), b.to_vec());
+        let mut a = a.to_vec();
+        let mut b = b.to_vec();
         while !b.is_empty() {
             a = self.rem(&a, &b);
             std::mem::swap(&mut a, &mut b);
@@ -86,8 +87,10 @@ impl Polynomials {
 
     /// The inverse of `a` modulo a polynomial that is coprime to it.
     pub fn inverse(self, a: &[u64], modulus: &[u64]) -> ModPoly {
-        let (mut a, mut b, mut x, mut y) =
-            (modulus.to_vec(), self.rem(a, modulus), vec![], vec![1]);
+        let mut b = self.rem(a, modulus);
+        let mut a = modulus.to_vec();
+        let mut x = vec![];
+        let mut y = vec![1];
         while !b.is_empty() {
             let (quotient, rest) = self.div_rem(&a, &b);
             let next = self.sub(&x, &self.mul(&quotient, &y));
@@ -116,16 +119,21 @@ impl Polynomials {
 
     /// The monic polynomial of the shortest recurrence of `sequence`, by Berlekamp and Massey.
     ///
-    /// It stops once the recurrence has held for a few terms more than it was fitted to, so the caller must check it.
+    /// It stops once the recurrence has held for a few terms more than it was fitted to, so the
+    /// caller must check it.
     pub fn recurrence(
         self,
         sequence: impl Iterator<Item = u64>,
         guard: &Guard,
     ) -> Result<ModPoly, Stop> {
         const SPARE_TERMS: usize = 4;
-        let (mut terms, mut current, mut previous) = (Vec::new(), vec![1], vec![1]);
-        // `previous` missed the term that ended a window starting at `missed_at - 1`, by `1 / scale`.
-        let (mut missed_at, mut scale) = (0, 1);
+        let mut terms = Vec::new();
+        let mut current = vec![1];
+        let mut previous = vec![1];
+        // `previous` missed the term that ended a window starting at `missed_at - 1`, by
+        // `1 / scale`.
+        let mut missed_at = 0;
+        let mut scale = 1;
         for term in sequence {
             terms.push(term);
             guard.order(current.len() - 1)?;

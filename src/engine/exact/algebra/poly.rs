@@ -32,10 +32,9 @@ impl Poly {
         };
         let common = numerators.iter().fold(denominator.clone(), shrink);
         if common != 1 {
-            numerators
-                .iter_mut()
-                .chain([&mut denominator])
-                .for_each(|value| value.div_exact_mut(&common));
+            for value in numerators.iter_mut().chain([&mut denominator]) {
+                value.div_exact_mut(&common);
+            }
         }
         Poly { numerators, denominator }
     }
@@ -89,9 +88,9 @@ impl Poly {
         let mut sum = vec![Integer::new(); self.numerators.len().max(other.numerators.len())];
         for (poly, sign) in [(self, 1), (other, sign)] {
             let factor = common.clone().div_exact(&poly.denominator) * sign;
-            sum.iter_mut()
-                .zip(&poly.numerators)
-                .for_each(|(sum, numerator)| *sum += numerator * &factor);
+            for (sum, numerator) in sum.iter_mut().zip(&poly.numerators) {
+                *sum += numerator * &factor;
+            }
         }
         Poly::new(sum, common)
     }
@@ -100,7 +99,9 @@ impl Poly {
         let mut product = vec![Integer::new(); self.numerators.len() + other.numerators.len()];
         for (shift, a) in self.numerators.iter().enumerate() {
             guard.check()?;
-            product[shift..].iter_mut().zip(&other.numerators).for_each(|(sum, b)| *sum += a * b);
+            for (sum, b) in product[shift..].iter_mut().zip(&other.numerators) {
+                *sum += a * b;
+            }
         }
         Ok(Poly::new(product, Integer::from(&self.denominator * &other.denominator)))
     }
@@ -112,10 +113,9 @@ impl Poly {
         for top in (degree..rest.len()).rev() {
             guard.check()?;
             let (lower, upper) = rest.split_at_mut(top);
-            lower[top - degree..]
-                .iter_mut()
-                .zip(&divisor.numerators)
-                .for_each(|(sum, b)| *sum -= &upper[0] * b);
+            for (sum, b) in lower[top - degree..].iter_mut().zip(&divisor.numerators) {
+                *sum -= &upper[0] * b;
+            }
         }
         let quotient = rest.split_off(degree.min(rest.len()));
         Ok((
@@ -149,7 +149,8 @@ impl Poly {
             return Ok(Poly::of(&Vec::from_iter(multiple.coefficients().map(Rational::recip))));
         }
         let x = Poly::whole(vec![0.into(), 1.into()]);
-        let (mut columns, mut bytes): (Vec<Row<Rational>>, usize) = (Vec::new(), 0);
+        let mut columns: Vec<Row<Rational>> = Vec::new();
+        let mut bytes: usize = 0;
         for _ in 0..modulus.degree() {
             bytes += multiple.numerators.iter().map(super::bytes).sum::<usize>();
             guard.memory(3 * bytes)?;

@@ -1,4 +1,5 @@
-//! What the exact values and their images modulo a prime have in common, so that one piece of code serves both.
+//! What the exact values and their images modulo a prime have in common, so that one piece of code
+//! serves both.
 
 use std::collections::BTreeMap;
 
@@ -115,7 +116,9 @@ impl Solve for Residues<'_> {
         };
         let lu = Lu::new(self.0, matrix.iter().map(image).collect(), self.1)?
             .ok_or_else(unlucky_prime)?;
-        sides.iter_mut().for_each(|side| lu.solve(side));
+        for side in sides.iter_mut() {
+            lu.solve(side);
+        }
         Ok(sides.into_iter().map(|numerators| Quotients { numerators, denominator: 1 }).collect())
     }
 
@@ -133,18 +136,20 @@ pub struct Quotients<E> {
 /// The most unknowns that [`eliminate`] takes.
 pub const MOST_UNKNOWNS: usize = 127;
 
-/// The values of the affine forms `outputs` at the solution of `x[i] = equations[i]`, over the system's determinant.
+/// The values of the affine forms `outputs` at the solution of `x[i] = equations[i]`, over the
+/// system's determinant.
 ///
-/// A form is its constant followed by one coefficient for each unknown. Cramer's rule is applied with minors built
-/// row by row, which needs no division.
+/// A form is its constant followed by one coefficient for each unknown. Cramer's rule is applied
+/// with minors built row by row, which needs no division.
 pub fn eliminate<R: Ring>(
     ring: &R,
     equations: &[Vec<R::Element>],
     outputs: &[Vec<R::Element>],
 ) -> Result<Quotients<R::Element>, Stop> {
     const MOST_MINORS: usize = 200_000;
-    let (zero, one, minus_one) =
-        (ring.zero(), ring.constant(Rational::ONE), ring.constant(Rational::NEG_ONE));
+    let zero = ring.zero();
+    let one = ring.constant(Rational::ONE);
+    let minus_one = ring.constant(Rational::NEG_ONE);
     let extend = |minors: &BTreeMap<u128, R::Element>, row: &[R::Element]| {
         let mut larger = BTreeMap::new();
         for (column, entry) in row.iter().enumerate().filter(|(_, entry)| **entry != zero) {

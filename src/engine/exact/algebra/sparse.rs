@@ -77,9 +77,9 @@ impl<M: Monomial> Sparse<M> {
 
     /// Adds `factor * other`.
     pub fn add_multiple(&mut self, factor: &Rational, other: &Self) {
-        other.terms().for_each(|(monomial, coefficient)| {
+        for (monomial, coefficient) in other.terms() {
             self.add_term(monomial.clone(), (factor * coefficient).into())
-        });
+        }
     }
 
     pub fn scaled(&self, factor: &Rational) -> Self {
@@ -101,7 +101,9 @@ fn term_bytes(coefficient: &Rational) -> usize {
 impl<M: Monomial> FromIterator<(M, Rational)> for Sparse<M> {
     fn from_iter<I: IntoIterator<Item = (M, Rational)>>(terms: I) -> Self {
         let mut sum = Sparse::default();
-        terms.into_iter().for_each(|(monomial, coefficient)| sum.add_term(monomial, coefficient));
+        for (monomial, coefficient) in terms {
+            sum.add_term(monomial, coefficient);
+        }
         sum
     }
 }
@@ -123,7 +125,8 @@ impl<M: Monomial> Ring for SparseRing<'_, M> {
     }
 
     fn add_product(&self, sum: &mut Sparse<M>, a: &Sparse<M>, b: &Sparse<M>) -> Result<(), Stop> {
-        let (mut count, mut size) = (0, 0);
+        let mut count = 0;
+        let mut size = 0;
         for ((left, x), (right, y)) in
             a.terms().flat_map(|left| b.terms().map(move |right| (left, right)))
         {

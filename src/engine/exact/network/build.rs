@@ -13,12 +13,14 @@ use crate::engine::exact::algebra::Row;
 use crate::engine::exact::guard::Guard;
 use crate::front::plan::{Phase, Plan, Ports, Target};
 
-/// The times at which phases are cut further, so that those of different plans line up and can cancel.
+/// The times at which phases are cut further, so that those of different plans line up and can
+/// cancel.
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Cuts(BTreeSet<Rational>);
 
 impl Cuts {
-    /// The ends of all phases, if they differ and one plan has them all. Other cuts would make longer products.
+    /// The ends of all phases, if they differ and one plan has them all. Other cuts would make
+    /// longer products.
     pub fn aligning(plans: &[&Plan]) -> Result<Cuts, Stop> {
         let ends = plans
             .iter()
@@ -71,7 +73,9 @@ struct Piece<'a> {
 }
 
 fn pieces<'a>(plan: &'a Plan, cuts: &Cuts) -> Result<Vec<Piece<'a>>, Stop> {
-    let (ends, mut pieces, mut now) = (ends(plan)?, Vec::new(), Rational::new());
+    let ends = ends(plan)?;
+    let mut pieces = Vec::new();
+    let mut now = Rational::new();
     for (phase, end) in plan.phases.iter().zip(&ends) {
         let inner: Vec<&Rational> = cuts.0.iter().filter(|cut| now < **cut && *cut < end).collect();
         for cut in inner.into_iter().chain([end]) {
@@ -88,7 +92,8 @@ fn pieces<'a>(plan: &'a Plan, cuts: &Cuts) -> Result<Vec<Piece<'a>>, Stop> {
 }
 
 impl Joined {
-    /// Joins plans, each with a factor on all that it collects. Phases with the same span of time share a kind.
+    /// Joins plans, each with a factor on all that it collects. Phases with the same span of time
+    /// share a kind.
     pub fn new(plans: &[(&Plan, Real)], cuts: &Cuts, guard: &Guard) -> Result<Joined, Stop> {
         let pieces =
             plans.iter().map(|(plan, _)| pieces(plan, cuts)).collect::<Result<Vec<_>, Stop>>()?;
@@ -127,7 +132,8 @@ impl Joined {
     }
 }
 
-/// A plan with its place in the network: its pieces from `first`, then its ports, then its recurrent classes.
+/// A plan with its place in the network: its pieces from `first`, then its ports, then its
+/// recurrent classes.
 struct Placed<'a> {
     plan: &'a Plan,
     factor: &'a Real,
@@ -185,7 +191,8 @@ impl Placed<'_> {
     }
 
     fn write_piece(&self, writer: &mut Writer, piece: &Piece, kind: Kind) -> Result<(), Stop> {
-        let (phase, base) = (piece.phase, writer.kinds.len() as u32);
+        let phase = piece.phase;
+        let base = writer.kinds.len() as u32;
         let next = base + phase.graph.len() as u32;
         let mut jump = Vec::new();
         for (edges, node) in phase.graph.rows().zip(0..) {
@@ -218,7 +225,8 @@ impl Placed<'_> {
                 }
             }
             Ports::Averages(classes) => {
-                // All members of a class have one value. Their mean is the choice that keeps every symmetry.
+                // All members of a class have one value. Their mean is the choice that keeps every
+                // symmetry.
                 let mut base = self.ports + classes.len() as u32;
                 for class in classes {
                     let size = class.graph.len() as u32;

@@ -1,7 +1,9 @@
-//! Plans as one system of linear equations, in which plans can be added, compared and reduced together.
+//! Plans as one system of linear equations, in which plans can be added, compared and reduced
+//! together.
 //!
-//! With `F` the matrix [`Network::flow`] and `J` the matrix [`Network::jump`], the values `x` of the nodes obey the
-//! equation that each node's [`Kind`] names. Nodes are sorted by kind, and node 0 is the constant 1.
+//! With `F` the matrix [`Network::flow`] and `J` the matrix [`Network::jump`], the values `x` of
+//! the nodes obey the equation that each node's [`Kind`] names. Nodes are sorted by kind, and node
+//! 0 is the constant 1.
 
 mod build;
 mod reduce;
@@ -25,7 +27,8 @@ pub const ONE: u32 = 0;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Kind {
     One,
-    /// The long-run average of the flow to [`ONE`], in a closed class whose generator is the rest of the flow.
+    /// The long-run average of the flow to [`ONE`], in a closed class whose generator is the rest
+    /// of the flow.
     Recurrent,
     /// `x = J x`, over recurrent nodes.
     Average,
@@ -33,8 +36,8 @@ pub enum Kind {
     Restart,
     /// `F x = 0`.
     Unbounded,
-    /// `x = y(d)`, where `d` is this entry of [`Network::durations`], `y(0) = J x`, and `y' = F y` among the nodes of
-    /// this kind while all others keep their values.
+    /// `x = y(d)`, where `d` is this entry of [`Network::durations`], `y(0) = J x`, and `y' = F y`
+    /// among the nodes of this kind while all others keep their values.
     Timed(u32),
     /// `x = J x`: the value that is asked for, with its number.
     Output(u32),

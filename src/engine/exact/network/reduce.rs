@@ -18,7 +18,8 @@ impl Joined {
 }
 
 impl Network {
-    /// The part of the network on which `outputs` depend, with these combinations of nodes as its only outputs.
+    /// The part of the network on which `outputs` depend, with these combinations of nodes as its
+    /// only outputs.
     pub fn asking(&self, outputs: &[Row<Real>], guard: &Guard) -> Result<Network, Stop> {
         let roots = outputs.iter().flatten().map(|(node, _)| *node).chain([ONE]);
         let mut kept = reached(roots, |node| self.edges(node), guard)?;
@@ -57,7 +58,8 @@ impl Network {
         if partition.count == self.kinds.len() {
             return Ok(self);
         }
-        let (nodes, block) = (partition.sorted_nodes(), |node: u32| partition.block[node as usize]);
+        let nodes = partition.sorted_nodes();
+        let block = |node: u32| partition.block[node as usize];
         // Forward, all members have the same row, so the first is their mean.
         let blocks = nodes.chunk_by(|a, b| block(*a) == block(*b));
         let rows = blocks
@@ -67,9 +69,11 @@ impl Network {
             .finish(self.durations))
     }
 
-    /// Without the nodes that cannot reach [`ONE`], whose value is 0, and those that no output depends on.
+    /// Without the nodes that cannot reach [`ONE`], whose value is 0, and those that no output
+    /// depends on.
     pub fn trimmed(self, guard: &Guard) -> Result<Network, Stop> {
-        let (flow, jump) = (reverse(&self.flow), reverse(&self.jump));
+        let flow = reverse(&self.flow);
+        let jump = reverse(&self.jump);
         let mut values = vec![Some(Real::ZERO); self.kinds.len()];
         let earning = reached([ONE], |node| flow.row(node).iter().chain(jump.row(node)), guard)?;
         let earning: HashSet<u32> = earning.into_iter().collect();
@@ -87,7 +91,8 @@ impl Network {
         self.substituted(&values, guard)
     }
 
-    /// The values that are plain to see: those of a component that one short fraction solves at all times.
+    /// The values that are plain to see: those of a component that one short fraction solves at all
+    /// times.
     pub fn constants(&self, guard: &Guard) -> Result<Vec<Option<Real>>, Stop> {
         let mut values = vec![None; self.kinds.len()];
         values[ONE as usize] = Some(Real::ONE);
@@ -126,9 +131,9 @@ impl Network {
                 let solves = rows.iter().all(|(leak, gain)| leak.mul(&value).as_ref() == Ok(gain));
                 (solves && value.small().is_some()).then_some(value)
             });
-            members
-                .iter()
-                .for_each(|member| values[(nodes.start + member) as usize].clone_from(&value));
+            for member in members.iter() {
+                values[(nodes.start + member) as usize].clone_from(&value);
+            }
         }
         Ok(values)
     }
@@ -160,7 +165,9 @@ impl Network {
             return Ok(self);
         }
         let mut number = vec![ONE; values.len()];
-        kept.iter().zip(0..).for_each(|(node, new)| number[*node as usize] = new);
+        for (node, new) in kept.iter().zip(0..) {
+            number[*node as usize] = new;
+        }
         let image = |node: u32| {
             let factor = values[node as usize].clone().unwrap_or(Real::ONE);
             (!factor.is_zero()).then_some((number[node as usize], factor))
@@ -168,14 +175,17 @@ impl Network {
         Ok(self.rewritten(kept.chunks(1), image, guard)?.finish(self.durations))
     }
 
-    /// Writes the mean of each group's rows, with every target replaced by a multiple of a new node, or dropped.
+    /// Writes the mean of each group's rows, with every target replaced by a multiple of a new
+    /// node, or dropped.
     fn rewritten<'a>(
         &self,
         groups: impl Iterator<Item = &'a [u32]>,
         image: impl Fn(u32) -> Option<(u32, Real)>,
         guard: &Guard,
     ) -> Result<Writer, Stop> {
-        let (mut writer, mut flow, mut jump) = (Writer::default(), Vec::new(), Vec::new());
+        let mut writer = Writer::default();
+        let mut flow = Vec::new();
+        let mut jump = Vec::new();
         let times = |a: Real, b: &Real| if *b == Real::ONE { Ok(a) } else { arithmetic(a.mul(b)) };
         for members in groups {
             guard.check()?;

@@ -8,7 +8,8 @@ use super::wave::{Expression, Roots};
 use crate::basics::budget::{Budget, Stop};
 use crate::engine::interval::{Interval, up};
 
-/// Encloses an expression with no open time, working with `bits` bits. Cancellation may leave far fewer.
+/// Encloses an expression with no open time, working with `bits` bits. Cancellation may leave far
+/// fewer.
 pub fn enclose(expression: &Expression, bits: u32, budget: &Budget) -> Result<Interval, Stop> {
     let mut known: BTreeMap<&Roots, Vec<Interval>> = BTreeMap::new();
     let mut total = Interval::of(bits, 0);
@@ -26,14 +27,16 @@ pub fn enclose(expression: &Expression, bits: u32, budget: &Budget) -> Result<In
     Ok(total)
 }
 
-/// Encloses the sum of `g^i / m'(g) * exp(g)` for each `i`: the top coefficient of `x^i exp(x)` modulo `m`.
+/// Encloses the sum of `g^i / m'(g) * exp(g)` for each `i`: the top coefficient of `x^i exp(x)`
+/// modulo `m`.
 fn root_sums(roots: &Roots, bits: u32, budget: &Budget) -> Result<Vec<Interval>, Stop> {
     let ring = Remainders {
         lower: roots.lower().iter().map(|a| Interval::of(bits, a)).collect(),
         bits,
         budget,
     };
-    let (mut multiple, mut sums) = (ring.exponential()?, Vec::new());
+    let mut multiple = ring.exponential()?;
+    let mut sums = Vec::new();
     for _ in 0..roots.degree() {
         sums.extend(multiple.last().cloned());
         multiple = ring.times_x(&multiple)?;
@@ -51,7 +54,8 @@ struct Remainders<'a> {
 impl Remainders<'_> {
     fn times_x(&self, poly: &[Interval]) -> Result<Vec<Interval>, Stop> {
         self.budget.check()?;
-        let (zero, top) = (Interval::of(self.bits, 0), &poly[poly.len() - 1]);
+        let zero = Interval::of(self.bits, 0);
+        let top = &poly[poly.len() - 1];
         Ok([&zero]
             .into_iter()
             .chain(poly)
@@ -73,7 +77,8 @@ impl Remainders<'_> {
 
     /// An exponent `e` with `|a_j| <= (2^e / 2)^(n - j)` for every lower coefficient.
     ///
-    /// In the norm that weighs `x^j` by `2^(e j)`, multiplying by `x` then stretches by at most `2^e`.
+    /// In the norm that weighs `x^j` by `2^(e j)`, multiplying by `x` then stretches by at most
+    /// `2^e`.
     fn norm_exponent(&self) -> i32 {
         let needed =
             |(a, depth): (&Interval, i32)| a.magnitude().get_exp().map(|e| e.div_euclid(depth) + 2);
@@ -82,14 +87,18 @@ impl Remainders<'_> {
 
     /// Encloses `exp(x)`, by Taylor's series for `x / 2^s` and `s` squarings.
     fn exponential(&self) -> Result<Vec<Interval>, Stop> {
-        let (degree, exponent) = (self.lower.len(), self.norm_exponent());
+        let degree = self.lower.len();
+        let exponent = self.norm_exponent();
         // A squaring costs as much as `degree` terms of the series.
         let squarings = (exponent - degree.ilog2() as i32).max(0);
         let norm = Float::with_val(64, 1) << (exponent - squarings);
         let mut term: Vec<Interval> =
             (0..degree).map(|power| Interval::of(self.bits, u8::from(power == 0))).collect();
-        let (mut sum, mut bound, mut count) = (term.clone(), Float::with_val(64, 1), 0u32);
-        // Once each term is at most half the one before, the rest is at most the last, whose norm is below `bound`.
+        let mut sum = term.clone();
+        let mut bound = Float::with_val(64, 1);
+        let mut count = 0u32;
+        // Once each term is at most half the one before, the rest is at most the last, whose norm
+        // is below `bound`.
         let negligible = Float::with_val(64, 1) >> self.bits;
         while norm > count / 2 || bound > negligible {
             count += 1;

@@ -25,12 +25,13 @@ pub use moments::Moments;
 pub use poles::{Clock, Poles};
 pub use wave::{Expression, Wave};
 
-/// A quotient of two sums of `c * exp(g)`, with algebraic `c` and `g`: the form of every probability and expected
-/// reward of a chain with rational rates and times.
+/// A quotient of two sums of `c * exp(g)`, with algebraic `c` and `g`: the form of every
+/// probability and expected reward of a chain with rational rates and times.
 ///
-/// Arithmetic, equality and order are exact. Like those of big integers they have no time limit, and the cost of
-/// proving two products equal grows with the product of their numbers of exponents. `Display` gives a form that
-/// SymPy reads, which is a reduced fraction whenever the value is rational.
+/// Arithmetic, equality and order are exact. Like those of big integers they have no time limit,
+/// and the cost of proving two products equal grows with the product of their numbers of exponents.
+/// `Display` gives a form that SymPy reads, which is a reduced fraction whenever the value is
+/// rational.
 ///
 /// ```
 /// use lindemann::{ExactValue, Rational};
@@ -78,7 +79,8 @@ impl ExactValue {
 
     /// Fractions below and above the value, which differ by at most `2^-bits` times its magnitude.
     ///
-    /// Gives `None` if that needs more than the limit on precision, or a binary exponent beyond a billion.
+    /// Gives `None` if that needs more than the limit on precision, or a binary exponent beyond a
+    /// billion.
     pub fn enclosure(&self, bits: u32) -> Option<(Rational, Rational)> {
         let Interval { low, high } = self.enclose(bits, &Budget::default()).ok()?;
         Some((from_rug(&low.to_rational()?), from_rug(&high.to_rational()?)))
@@ -86,7 +88,8 @@ impl ExactValue {
 
     /// The same value with all products multiplied out, so that equal sums are written alike.
     ///
-    /// The degree of the result can reach the product of the degrees. A quotient is not brought to lowest terms.
+    /// The degree of the result can reach the product of the degrees. A quotient is not brought to
+    /// lowest terms.
     pub fn canonical(&self) -> ExactValue {
         let canonical = |part| Guard::unbounded(|guard| Moments::of(part, guard)?.canonical(guard));
         let (numerator, denominator) =
@@ -99,7 +102,8 @@ impl ExactValue {
         self.formula().latex()
     }
 
-    /// Encloses the value, to a relative width of `2^-bits`. Only a value with no terms is 0, so precision gets there.
+    /// Encloses the value, to a relative width of `2^-bits`. Only a value with no terms is 0, so
+    /// precision gets there.
     pub(crate) fn enclose(&self, bits: u32, budget: &Budget) -> Result<Interval, Stop> {
         let mut working = bits.saturating_add(64);
         loop {
@@ -113,7 +117,8 @@ impl ExactValue {
         }
     }
 
-    /// The quotient of two expressions with no open time, recognised if it is rational. The divisor is not 0.
+    /// The quotient of two expressions with no open time, recognised if it is rational. The divisor
+    /// is not 0.
     pub(super) fn new(
         numerator: Expression,
         denominator: Expression,
@@ -209,14 +214,15 @@ fn tidied(expression: Expression, guard: &Guard) -> Result<Expression, Stop> {
     Ok(std::cmp::min_by_key(moments.canonical(guard)?, expression, length))
 }
 
-/// The same quotient, with a denominator that is 1 or has whole coefficients, the slowest term first and positive.
+/// The same quotient, with a denominator that is 1 or has whole coefficients, the slowest term
+/// first and positive.
 fn balanced(numerator: Expression, denominator: Expression) -> (Expression, Expression) {
     let slowest = denominator.terms().max_by_key(|(wave, _)| (wave.sums.is_empty(), &wave.shift));
     let Some((slowest, leading)) = slowest else { return (numerator, denominator) };
     let coefficients: Vec<rug::Rational> =
         denominator.terms().map(|(_, value)| (value / leading).into()).collect();
-    let (factor, shift) =
-        (common_denominator(&coefficients) / leading.clone(), slowest.shift.clone());
+    let factor = common_denominator(&coefficients) / leading.clone();
+    let shift = slowest.shift.clone();
     let divided = |part: Expression| {
         let moved = |wave: &Wave| Wave { shift: (&wave.shift - &shift).into(), ..wave.clone() };
         part.terms().map(|(wave, value)| (moved(wave), (value * &factor).into())).collect()

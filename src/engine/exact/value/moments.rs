@@ -1,8 +1,9 @@
 //! The test for zero, and the canonical form.
 //!
-//! An expression is a sum of `C(g) exp(g)` over distinct algebraic `g`, with algebraic `C(g)`. By the theorem of
-//! Lindemann and Weierstrass it is 0 only if every `C(g)` is. Its moments, the sums of `C(g) g^k`, are fractions,
-//! and they all vanish exactly then. They are the derivatives at 0 of the function of `t` that the waves describe.
+//! An expression is a sum of `C(g) exp(g)` over distinct algebraic `g`, with algebraic `C(g)`. By
+//! the theorem of Lindemann and Weierstrass it is 0 only if every `C(g)` is. Its moments, the sums
+//! of `C(g) g^k`, are fractions, and they all vanish exactly then. They are the derivatives at 0 of
+//! the function of `t` that the waves describe.
 
 use std::collections::BTreeMap;
 
@@ -18,7 +19,8 @@ use crate::engine::exact::algebra::{
 };
 use crate::engine::exact::guard::Guard;
 
-/// An expression with no open time, as a vector in a space of waves that is closed under differentiation.
+/// An expression with no open time, as a vector in a space of waves that is closed under
+/// differentiation.
 ///
 /// Moment `k` is `start * derivative^k * vector / (denominator * scale^k)`.
 pub struct Moments {
@@ -32,10 +34,9 @@ pub struct Moments {
 impl Moments {
     pub fn of(expression: &Expression, guard: &Guard) -> Result<Moments, Stop> {
         let mut scale = common_denominator(expression.terms().map(|(wave, _)| &wave.shift));
-        expression
-            .terms()
-            .flat_map(|(wave, _)| &wave.sums)
-            .for_each(|sum| scale.lcm_mut(sum.roots.scale()));
+        for sum in expression.terms().flat_map(|(wave, _)| &wave.sums) {
+            scale.lcm_mut(sum.roots.scale());
+        }
         // Each root sum is taken times `scale^(index + 1 - degree)`, which makes the matrix whole.
         let depth = |wave: &Wave| {
             wave.sums.iter().map(|sum| (sum.roots.degree() - 1 - sum.index) as u32).sum::<u32>()
@@ -49,7 +50,8 @@ impl Moments {
 
         let mut waves: Vec<Wave> = expression.terms().map(|(wave, _)| wave.clone()).collect();
         let mut numbers: BTreeMap<Wave, u32> = waves.iter().cloned().zip(0..).collect();
-        let (mut columns, mut size): (Vec<Row<Integer>>, usize) = (Vec::new(), 0);
+        let mut columns: Vec<Row<Integer>> = Vec::new();
+        let mut size: usize = 0;
         while let Some(wave) = waves.get(columns.len()).cloned() {
             let mut column = Vec::new();
             for (image, factor) in derivative(&wave) {
@@ -80,10 +82,13 @@ impl Moments {
 
     /// The first moment that is not 0, with its index; `None` if the expression is 0.
     ///
-    /// By the theorem of Cayley and Hamilton, all moments vanish once as many have as the matrix has rows.
+    /// By the theorem of Cayley and Hamilton, all moments vanish once as many have as the matrix
+    /// has rows.
     pub fn leading(&self, guard: &Guard) -> Result<Option<(usize, Rational)>, Stop> {
         let mut vector = vec![Integer::new(); self.order()];
-        self.vector.iter().for_each(|(index, entry)| vector[*index as usize].clone_from(entry));
+        for (index, entry) in self.vector.iter() {
+            vector[*index as usize].clone_from(entry);
+        }
         for index in 0..self.order() {
             let moment = dot(&self.start, &vector);
             if !moment.is_zero() {
@@ -100,10 +105,11 @@ impl Moments {
 
     /// The canonical form: every product multiplied out, and every exponent in one term only.
     ///
-    /// The moments determine a rational function with the residue `C(g)` at each `g`. In lowest terms it is unique.
+    /// The moments determine a rational function with the residue `C(g)` at each `g`. In lowest
+    /// terms it is unique.
     pub fn canonical(&self, guard: &Guard) -> Result<Expression, Stop> {
-        let (lefts, rights) =
-            (std::slice::from_ref(&self.start), std::slice::from_ref(&self.vector));
+        let lefts = std::slice::from_ref(&self.start);
+        let rights = std::slice::from_ref(&self.vector);
         let Resolvent { denominator, numerators } =
             Resolvent::new(&self.derivative, lefts, rights, guard)?;
         let poles = Poles::new(&denominator, (1, &self.scale).into(), Clock::Fixed, guard)?;
@@ -111,7 +117,8 @@ impl Moments {
     }
 }
 
-/// The terms of the derivative by `t`. An index that reaches the degree is lowered by the polynomial itself.
+/// The terms of the derivative by `t`. An index that reaches the degree is lowered by the
+/// polynomial itself.
 fn derivative(wave: &Wave) -> Vec<(Wave, Rational)> {
     let mut terms = vec![(wave.clone(), wave.shift.clone())];
     for (position, sum) in wave.sums.iter().enumerate() {

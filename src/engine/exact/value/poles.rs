@@ -1,4 +1,5 @@
-//! From a rational function `f` to the sum of the residues of `f(y) exp(unit * y)`, with no root computed.
+//! From a rational function `f` to the sum of the residues of `f(y) exp(unit * y)`, with no root
+//! computed.
 
 use std::fmt;
 
@@ -49,7 +50,8 @@ impl Poles {
         guard: &Guard,
     ) -> Result<Poles, Stop> {
         guard.budget.report("splitting a polynomial", None)?;
-        let (mut factors, mut later) = (Vec::new(), denominator.clone());
+        let mut factors = Vec::new();
+        let mut later = denominator.clone();
         for (poly, multiplicity) in factor::split(denominator, guard)? {
             for _ in 0..multiplicity {
                 later = later.div_rem(&poly, guard)?.0;
@@ -62,8 +64,8 @@ impl Poles {
             let scaled = poly.coefficients().zip((1..=poly.degree() as u32).rev());
             let lower =
                 scaled.map(|(coefficient, depth)| coefficient * unit.clone().pow(depth)).collect();
-            let (roots, later_inverse) =
-                (Roots::new(lower, unit.denom().clone()), later.inverse(&poly, guard)?);
+            let roots = Roots::new(lower, unit.denom().clone());
+            let later_inverse = later.inverse(&poly, guard)?;
             factors.push(Factor {
                 poly,
                 multiplicity,
@@ -78,8 +80,9 @@ impl Poles {
 
     /// The sum of the residues, for a numerator of lower degree than the denominator.
     ///
-    /// Partial fractions are peeled off from the highest order of each factor down. The residues of `(g e)'` vanish,
-    /// where `e` is the exponential, and that lowers each order by one until the poles are simple.
+    /// Partial fractions are peeled off from the highest order of each factor down. The residues of
+    /// `(g e)'` vanish, where `e` is the exponential, and that lowers each order by one until the
+    /// poles are simple.
     pub fn residues(&self, mut numerator: Poly, guard: &Guard) -> Result<Expression, Stop> {
         let mut sum = Expression::default();
         for factor in &self.factors {
@@ -116,7 +119,8 @@ impl Poles {
         order: usize,
         guard: &Guard,
     ) -> Result<Vec<Poly>, Stop> {
-        let (poly, share) = (&factor.poly, Rational::from((1, order - 1)));
+        let poly = &factor.poly;
+        let share = Rational::from((1, order - 1));
         let raise = usize::from(self.clock == Clock::Open);
         let mut lowered = vec![Poly::default(); parts.len() + raise];
         for (power, part) in parts.iter().enumerate().filter(|(_, part)| !part.is_zero()) {

@@ -77,7 +77,9 @@ impl Formula {
         if quotient.0.len() > 1 {
             quotient = Formula::product(1.into(), vec![Factor::Group(quotient)]);
         }
-        quotient.0.iter_mut().for_each(|product| product.divisor = Some(divisor.clone()));
+        for product in quotient.0.iter_mut() {
+            product.divisor = Some(divisor.clone());
+        }
         quotient
     }
 
@@ -103,7 +105,8 @@ impl Formula {
     /// An expression, whose open time is called `time`.
     pub fn of(expression: &Expression, clock: Clock, time: &str) -> Formula {
         let printer = Printer { time: (clock == Clock::Open).then_some(time) };
-        // Terms that differ only in the index of their last root sum are written as one. Slow decay comes first.
+        // Terms that differ only in the index of their last root sum are written as one. Slow decay
+        // comes first.
         let mut groups: BTreeMap<_, Vec<Rational>> = BTreeMap::new();
         for (wave, coefficient) in expression.terms() {
             let (last, others) = wave
@@ -173,8 +176,8 @@ fn whole_polynomial(roots: &Roots) -> Poly {
 
 /// Writes a positive fraction as `factor^2 * radicand`, taking out the small squares.
 fn square_root(value: Rational) -> (Rational, Integer) {
-    let (mut factor, mut radicand) =
-        (Rational::from((1, value.denom())), Integer::from(value.numer() * value.denom()));
+    let mut factor = Rational::from((1, value.denom()));
+    let mut radicand = Integer::from(value.numer() * value.denom());
     for divisor in 2..2000u32 {
         while radicand.is_divisible_u(divisor * divisor) {
             (factor, radicand) = (factor * divisor, radicand / (divisor * divisor));
@@ -218,7 +221,8 @@ impl Printer<'_> {
             return self.quadratic(middle.clone() * high + low, high, middle + shift, discriminant);
         }
         let variable = if self.time == Some("x") { "y" } else { "x" };
-        let (polynomial, numerator) = (whole_polynomial(roots), Poly::of(numerator));
+        let polynomial = whole_polynomial(roots);
+        let numerator = Poly::of(numerator);
         let slope = Poly::whole(polynomial.numerators.clone()).derivative();
         let (content, numerator_terms) = primitive(&numerator.numerators);
         let (slope_content, slope_terms) = primitive(&slope.numerators);
@@ -292,8 +296,8 @@ enum Style {
 impl Product {
     /// The product without its sign.
     fn magnitude(&self, style: Style) -> String {
-        let (numerator, denominator) =
-            (self.coefficient.numer().as_abs(), self.coefficient.denom());
+        let numerator = self.coefficient.numer().as_abs();
+        let denominator = self.coefficient.denom();
         let mut above = Vec::from_iter(
             (*numerator != 1 || self.factors.is_empty()).then(|| numerator.to_string()),
         );

@@ -7,12 +7,14 @@ use rug::{Integer, Rational};
 
 use crate::engine::exact::algebra::sparse::{Monomial, Sparse};
 
-/// A sum of exponentials with algebraic exponents and coefficients, which is real and rational in its waves.
+/// A sum of exponentials with algebraic exponents and coefficients, which is real and rational in
+/// its waves.
 ///
 /// Products of root sums are not multiplied out, so a sum with terms may still be 0.
 pub type Expression = Sparse<Wave>;
 
-/// `t^power * exp(shift * t)` times some root sums. Only a function of an open time has a `t`; otherwise it is 1.
+/// `t^power * exp(shift * t)` times some root sums. Only a function of an open time has a `t`;
+/// otherwise it is 1.
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Wave {
     pub sums: Vec<RootSum>,
@@ -31,7 +33,8 @@ impl Monomial for Wave {
     }
 }
 
-/// The sum of `g^index / m'(g) * exp(g t)` over the roots `g` of a polynomial `m`, for an index below its degree.
+/// The sum of `g^index / m'(g) * exp(g t)` over the roots `g` of a polynomial `m`, for an index
+/// below its degree.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct RootSum {
     pub roots: Roots,

@@ -1,9 +1,9 @@
 //! Elimination without subtraction in one dense matrix of rates, arranged as products of matrices.
 //!
 //! Row `k` has the rates from node `k`, with those to exits summed in the last column. To eliminate
-//! `k`, its rates to later columns are divided by their total, which makes them the probabilities of
-//! where it leads; each later row then shares out its rate to `k` by these. What returns to a node
-//! itself is ignored, and the total takes its place on the diagonal.
+//! `k`, its rates to later columns are divided by their total, which makes them the probabilities
+//! of where it leads; each later row then shares out its rate to `k` by these. What returns to a
+//! node itself is ignored, and the total takes its place on the diagonal.
 
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering};

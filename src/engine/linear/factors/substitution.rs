@@ -29,7 +29,8 @@ impl<N: Number> Factors<N> {
     ///
     /// If runs last 1e30 jumps, neighbours agree to 30 digits, and only their differences show in a
     /// residual. So each entry is found as an offset from one that is close to it, and only the sum
-    /// of the two has `bits` digits. Iterative refinement then converges however stiff the chain is.
+    /// of the two has `bits` digits. Iterative refinement then converges however stiff the chain
+    /// is.
     pub fn solve_precisely(&self, rhs: &[Wide], bits: u32) -> Vec<Float>
     where
         Wide: From<N>,
@@ -101,8 +102,8 @@ impl<N: Number> Factors<N> {
         local.push(V::ZERO);
     }
 
-    /// Turns the right side on a component into what a run from each node collects until it comes to
-    /// a later one, or ends. `values` must hold the solution on the earlier components.
+    /// Turns the right side on a component into what a run from each node collects until it comes
+    /// to a later one, or ends. `values` must hold the solution on the earlier components.
     fn forward<V: Number + From<N>>(&self, component: &Component, values: &mut [V]) {
         if component.nodes.start > 0 {
             for node in component.nodes.clone() {
@@ -129,8 +130,8 @@ impl<N: Number> Factors<N> {
     }
 }
 
-/// The likeliest successor of a pivot, if offsets from it would be far smaller than the present ones
-/// and than what the pivot collects. Otherwise few digits are lost, and the centre may stay.
+/// The likeliest successor of a pivot, if offsets from it would be far smaller than the present
+/// ones and than what the pivot collects. Otherwise few digits are lost, and the centre may stay.
 fn better_centre<N: Number>(chances: &[N], offsets: &[Wide], collected: Wide) -> Option<usize>
 where
     Wide: From<N>,

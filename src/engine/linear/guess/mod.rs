@@ -1,8 +1,9 @@
-//! Chooses how to solve a system approximately. Nothing here needs to be right: results are checked.
+//! Chooses how to solve a system approximately. Nothing here needs to be right: results are
+//! checked.
 //!
-//! The cost of a direct method can be estimated, and that of an iteration cannot. So iterations take
-//! turns, with more effort in each round, until they have wasted half of what a direct method costs.
-//! To add a method, implement [`Method`] and list it in [`methods`].
+//! The cost of a direct method can be estimated, and that of an iteration cannot. So iterations
+//! take turns, with more effort in each round, until they have wasted half of what a direct method
+//! costs. To add a method, implement [`Method`] and list it in [`methods`].
 
 mod elimination;
 mod iteration;

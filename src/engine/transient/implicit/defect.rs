@@ -75,7 +75,11 @@ pub fn check<W: Scalar>(
     budget: &Budget,
 ) -> Result<Checked<W>, Stop> {
     let bits = equation.bits;
+    // The inflow is charged with the first coefficient.
     let count = guess.weights.len();
+    if count == 0 {
+        return Err(Stop::unable("a guess has no coefficient"));
+    }
     let zeros = |length| vec![equation.number(0.0); length];
     let legendre: Vec<_> = sampling.moments.iter().map(|x| legendre(x, count)).collect();
     let mut samples = vec![zeros(sampling.nodes.len()); sampling.moments.len()];

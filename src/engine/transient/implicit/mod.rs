@@ -51,6 +51,9 @@ pub struct Problem<'a> {
     pub durations: &'a [Real],
     /// The absolute error to aim at.
     pub tolerated: Upper,
+    /// An error of this share of the least watched value will do too. It must be 0 unless the
+    /// values only rise.
+    pub relative: f64,
 }
 
 /// The watched entries of `u` at some moment, each within `error`.
@@ -187,7 +190,7 @@ impl<'a> Stepper<'a> {
                 steps: length * self.problem.fastest.float().to_f64(),
                 digits: demand.digits - share.log2(),
             };
-            let tolerance = self.problem.tolerated.float().to_f64() * share;
+            let tolerance = self.tolerated() * share;
             let recorder = recorder.as_mut().map(|recorder| &mut **recorder as Recorder);
             match own.bits() {
                 0 => self.try_window::<DoubleDouble>(length, tolerance, own, recorder)?,
@@ -197,7 +200,15 @@ impl<'a> Stepper<'a> {
         Ok(true)
     }
 
-    /// The size of the values is taken from the present ones, and from what the next window can add.
+    /// The error to aim at from here on.
+    fn tolerated(&self) -> f64 {
+        let watched = self.problem.watch.iter().map(|node| self.values[*node as usize].to_f64());
+        let least = watched.reduce(f64::min).unwrap_or(0.0);
+        self.problem.tolerated.float().to_f64().max(self.problem.relative * least)
+    }
+
+    /// The size of the values is taken from the present ones, and from what the next window can
+    /// add.
     fn demand(&self, horizon: &Float) -> Demand {
         let largest =
             |values: &[Float]| values.iter().fold(0.0, |most, own| own.to_f64().abs().max(most));
@@ -205,10 +216,9 @@ impl<'a> Stepper<'a> {
         let present = largest(&self.values);
         let inflow = largest(&self.problem.inflow);
         let added = (inflow * self.length).min(inflow / fastest + present * GROWTH);
-        let tolerated = self.problem.tolerated.float().to_f64();
         Demand {
             steps: horizon.to_f64() * fastest,
-            digits: ((present + added) / tolerated).log2().max(8.0),
+            digits: ((present + added) / self.tolerated()).log2().max(8.0),
         }
     }
 

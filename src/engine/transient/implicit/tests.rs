@@ -125,6 +125,7 @@ fn the_work_grows_with_the_logarithm_of_the_duration_and_threads_change_no_bit()
             watch: vec![0],
             durations: &durations,
             tolerated: Upper::power_of_two(-10),
+            relative: 0.0,
         };
         let budget = Budget::default();
         let doubles = f64::from_reals(&rates, 0).unwrap();

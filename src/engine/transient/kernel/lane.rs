@@ -17,7 +17,8 @@ fn each_lane(value: impl Fn(usize) -> f64) -> Doubles {
     result
 }
 
-/// Operations on eight doubles. An instruction set may do them in its own way, with the same results.
+/// Operations on eight doubles. An instruction set may do them in its own way, with the same
+/// results.
 pub trait Vectors: Copy {
     #[inline(always)]
     fn add(self, a: Doubles, b: Doubles) -> Doubles {

@@ -86,7 +86,8 @@ impl Vectors for Avx2 {
                     _mm256_set1_epi32(first),
                 );
                 let choices = _mm256_srlv_epi32(_mm256_set1_epi32(lanes as i32), shifts);
-                // The permutation moves halves of doubles: double `i` is the words `2i` and `2i + 1`.
+                // The permutation moves halves of doubles: double `i` is the words `2i` and
+                // `2i + 1`.
                 let words =
                     _mm256_or_si256(_mm256_slli_epi32::<1>(choices), _mm256_set1_epi64x(1 << 32));
                 for (quarter, permuted) in &mut quarters {

@@ -31,9 +31,10 @@ struct Ratios {
 impl<S: Stepping> Series<'_, S> {
     /// Closes each sum whose window is still ahead and whose remaining iterates are pinned down.
     ///
-    /// As `P >= 0` has row sums of at most 1, the ratios give `low^j w - s <= P^j w <= high^j w + s`
-    /// for every `j`, where `s` is `slack` times `1 + high + ... + high^(j-1)`.
-    /// Returns how far the ratios are from closing every sum, if they are close at all.
+    /// As `P >= 0` has row sums of at most 1, the ratios give
+    /// `low^j w - s <= P^j w <= high^j w + s` for every `j`, where `s` is `slack` times
+    /// `1 + high + ... + high^(j-1)`. Returns how far the ratios are from closing every sum, if
+    /// they are close at all.
     pub(super) fn try_to_stop(
         &self,
         horizons: &mut [Horizon<S>],
@@ -95,7 +96,8 @@ impl<S: Stepping> Series<'_, S> {
         (rest.low > 0 && half_log_ratio(&rest, mean.bits()) <= tolerance).then_some(rest)
     }
 
-    /// Entries below `small` in both iterates go into the slack, where they cannot spoil the ratios.
+    /// Entries below `small` in both iterates go into the slack, where they cannot spoil the
+    /// ratios.
     fn ratios(&self, iterates: &Iterates<S>, small: &Upper) -> Option<Ratios> {
         /// The quotient, and one to spare.
         const QUOTIENT: u64 = 2;

@@ -10,7 +10,7 @@ pub use progress::{GiveUp, Progress};
 
 use super::kernel::{Kernel, PAD, Padded, Stepping};
 use super::poisson;
-use super::request::Evolved;
+use super::request::{Evolved, Method};
 use super::uniformization::Uniformized;
 use crate::basics::budget::Stop;
 use crate::basics::memory;
@@ -202,7 +202,9 @@ impl<'a, S: Stepping> Summing<'a, S> {
             let underflow = S::tiny() * &steps * &summed * UNDERFLOWS;
             magnitude(&horizon.sum.values, self.series.matrix.context.bits)?;
             let values = horizon.sum.after(&Upper::zero(), &underflow)?;
-            results.push(Evolved { cut_short, ..Evolved::whole(values) });
+            let method =
+                if self.step < horizon.first { Method::EarlyStop } else { Method::Uniformization };
+            results.push(Evolved { values, cut_short, method });
         }
         Ok(results)
     }

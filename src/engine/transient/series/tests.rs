@@ -1,4 +1,5 @@
-//! The errors of a sum apart from those of its steps, which would hide them. Every iterate here is exactly 1.
+//! The errors of a sum apart from those of its steps, which would hide them. Every iterate here is
+//! exactly 1.
 
 use super::super::Request;
 use super::*;
@@ -9,7 +10,8 @@ use crate::engine::context::Context;
 use crate::engine::instructions::InstructionSet;
 use crate::engine::scalar::{Scalar, Spiteful};
 
-/// Runs `test` with each spite on one node that is never left, at a rate of 1, with no error charged for a step.
+/// Runs `test` with each spite on one node that is never left, at a rate of 1, with no error
+/// charged for a step.
 fn on_a_still_node(test: impl Fn(&Uniformized<Spiteful>) -> (Interval, Interval)) {
     let mut graph = Graph::default();
     graph.end_row();
@@ -39,7 +41,8 @@ fn the_weights_their_sum_and_the_left_tail_are_accounted_for() {
     for (mean, window) in windows {
         for weighting in [Weighting::Instant, Weighting::Accumulated] {
             on_a_still_node(|matrix| {
-                let (one, mean) = ([Spiteful::from_f64(1.0, 0)], &Interval::of(320, mean));
+                let one = [Spiteful::from_f64(1.0, 0)];
+                let mean = &Interval::of(320, mean);
                 let series = Series {
                     matrix,
                     start: &one,
@@ -74,8 +77,8 @@ fn the_weights_their_sum_and_the_left_tail_are_accounted_for() {
 #[test]
 fn scaling_the_inflow_is_accounted_for() {
     on_a_still_node(|matrix| {
-        let (one, duration) =
-            ([Spiteful::from_f64(1.0, 0)], parse_rational("1e-30").unwrap().into());
+        let one = [Spiteful::from_f64(1.0, 0)];
+        let duration = parse_rational("1e-30").unwrap().into();
         let request = Request {
             last: None,
             inflow: Some(&one),

@@ -1,7 +1,8 @@
 //! A timed phase on just the nodes that a run is likely to come to; see "Truncation" in
 //! proofs/transient.md.
 //!
-//! Which nodes to keep is a guess. The chance of leaving them is then enclosed like any other value.
+//! Which nodes to keep is a guess. The chance of leaving them is then enclosed like any other
+//! value.
 
 mod search;
 
@@ -105,7 +106,8 @@ impl<'p, 'a, S: Stepping> Part<'p, 'a, S> {
         Ok(results.into_iter().zip(chances).map(widen).collect())
     }
 
-    /// For each duration, encloses the greatest probability of reaching the frontier from a watched node.
+    /// For each duration, encloses the greatest probability of reaching the frontier from a watched
+    /// node.
     fn chances_of_leaving(
         &self,
         inside: &Request<S>,

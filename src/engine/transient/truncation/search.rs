@@ -47,7 +47,8 @@ impl<'a> Search<'a> {
         self.counts.len()
     }
 
-    /// Grows to `radius`, or until `enough` nodes are kept. False if that would be more than `most`.
+    /// Grows to `radius`, or until `enough` nodes are kept. False if that would be more than
+    /// `most`.
     pub fn widen(&mut self, radius: usize, enough: usize, most: usize) -> bool {
         while self.radius() < radius && self.kept.len() < enough {
             let level = self.radius();
