@@ -230,7 +230,10 @@ impl Campaign<'_> {
         let meet = bounds.iter().all(|(lower, _)| bounds.iter().all(|(_, upper)| lower <= upper));
         let are_alike = natures.windows(2).all(|pair| pair[0] == pair[1]);
         assert!(meet && are_alike, "seed {}: {answers:?}", self.seed);
-        self.totals.add(logic, !natures.is_empty());
+        // What graph analysis settles says nothing about the engines.
+        if natures.is_empty() || answers[0]["method"] != "graph analysis" {
+            self.totals.add(logic, !natures.is_empty());
+        }
     }
 
     fn test_thresholds(&mut self, operators: &[Operator], rng: &mut Rng) {

@@ -21,14 +21,14 @@ fn assert_method(answer: &Answer, method: &str) {
 
 #[test]
 fn every_kind_of_timed_question_takes_implicit_steps() {
-    let model = wear(14) + "rewards true : x; endrewards";
+    let model = wear(14) + "rewards true : y; endrewards";
     for (property, value) in [
         ("P=? [ F=10000 x=0 & y=N ]", "0.00183452811355"),
         ("P=? [ F<=2500 y=N ]", "0.0000186029374213"),
         ("P=? [ F[2500,10000] y=N ]", "0.535552435103"),
         ("P=? [ F<=2500 y=N || F<=10000 y=N ]", "0.0000347359776596"),
-        // 14/3 * (10000 - 1/3000)
-        ("R=? [ C<=10000 ]", "46666.6651111"),
+        // The mean of `y` is 14 less the sum over `k < 14` of `(14 - k)` Poisson weights.
+        ("R=? [ I=10000 ]", "12.516151929"),
     ] {
         let answer = check(&model, property);
         assert_value(&answer, value);
@@ -50,7 +50,7 @@ fn a_long_sweep_shares_one_pass_even_if_doubles_are_too_coarse() {
 
 #[test]
 fn a_safe_threshold_needs_no_digits_of_a_tiny_value() {
-    // The value is 5e-24.
+    // The value is 1.1e-23.
     let property = "P<1e-9 [ F<=100 y=N ]";
     let answer = check(&wear(14), property);
     assert_method(&answer, "implicit steps");
@@ -130,11 +130,23 @@ fn the_chebyshev_rule_rejects_near_misses() {
             ("/timed/0/chebyshev/pieces/1/steps", json!(u64::MAX), "too few or too many steps"),
             ("/timed/0/chebyshev/pieces/0/steps", json!(0), "a piece has no steps"),
             ("/timed/0/chebyshev/pieces/1/momentum", json!((1 << 24) + 1), "a momentum above 1"),
-            ("/timed/0/chebyshev/pieces/1/momentum", json!(1 << 24), "outgrows its headroom"),
             ("/timed/0/chebyshev/headroom", json!(90), "rule `claim`"),
             ("/timed/0/tolerance", json!(100), "rule `claim`"),
         ],
     );
+}
+
+#[test]
+fn a_fast_cycle_outgrows_the_headroom_of_an_undamped_recurrence() {
+    let desk = Desk::new();
+    let model = desk
+        .file("ring.sm", "ctmc module m x : [0..5]; [] true -> 100 : (x'=mod(x+1,6)); endmodule");
+    let mut certificate = desk.certificate(&[&model], "P=? [ F=9 x=0 ]");
+    let pieces = json!({"headroom": 20, "pieces": [{"steps": 1000, "momentum": 1 << 24}]});
+    certificate["evidence"]["plans"][0]["timed"][0] =
+        json!({"digits": 124, "squarings": 0, "tolerance": 20, "chebyshev": pieces});
+    let done = desk.verify(&certificate);
+    assert!(done.code == 1 && done.stderr.contains("outgrows its headroom"), "{}", done.stderr);
 }
 
 #[test]

@@ -6,7 +6,7 @@ use std::time::Instant;
 use super::cuts::Cuts;
 use super::recipe::{Mix, mean, rational_term};
 use super::value::Value;
-use super::{Enclosed, Work, explain, rungs};
+use super::{Enclosed, Work, cost, explain, rungs};
 use crate::basics::budget::{Budget, Stop};
 use crate::basics::limits;
 use crate::basics::number::Real;
@@ -191,10 +191,14 @@ impl Part {
         matches!(idle[0].rung.arithmetic, Arithmetic::Multiple(_)) && !has_halved
     }
 
-    /// Whether the last enclosure came from a method that pays for each digit.
+    /// Whether the plan is so stiff that the next enclosure is likely to pay for each digit.
     pub fn pays_for_digits(&self) -> bool {
         let Some(last) = self.enclosures.last() else { return false };
-        last.bounds.witness().methods.values().any(Method::pays_for_digits)
+        let is_stiff = |method: &Method| match method {
+            Method::Squaring => !cost::is_cheap(&self.plan),
+            method => method.pays_for_digits(),
+        };
+        last.bounds.witness().methods.values().any(is_stiff)
     }
 
     /// The widest arithmetic that has given a bound.
