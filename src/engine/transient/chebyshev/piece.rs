@@ -304,3 +304,30 @@ impl<'a, S: Stepping> Piece<'a, S> {
         self.sums.into_iter().map(|sum| sum.result).collect()
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::engine::scalar::Spiteful;
+
+    /// The weights add up to 1, so exact iterates that are all alike have their value as their sum.
+    #[test]
+    fn the_rounding_and_the_underflow_of_a_weighted_sum_are_accounted_for() {
+        Spiteful::each(|spite| {
+            for value in [1.0, 2f64.powi(-46)] {
+                let walk = Walk::new(0.5, Interval::of(200, 100));
+                let window = walk.sketch().window(-200.0);
+                let last = *window.end();
+                let result = Approx::exact(vec![Spiteful::zero(0)]);
+                let mut sum =
+                    Sum { walk, watch: None, window, weights: None, result, is_closed: false };
+                for level in 0..=last {
+                    sum.add(level, &[Spiteful::from_f64(value, 0)], None, Spiteful::BITS);
+                }
+                let error = sum.result.values[0].to_float() - value;
+                let bound = sum.weighting_error(last, &Upper::of(&value), Spiteful::BITS);
+                assert!(error.abs() <= *bound.float(), "{spite:?}");
+            }
+        });
+    }
+}

@@ -303,6 +303,14 @@ fn the_rounding_of_steps_of_sums_and_of_earlier_pieces_is_accounted_for() {
 }
 
 #[test]
+fn a_piece_that_takes_no_step_is_charged_with_all_that_flows_in() {
+    let budget = Budget::default();
+    let mut case = constant(0.0, 0, 64.0);
+    case.inflow = Some(vec![1.0; 2]);
+    assert!(holds(&one_piece::<f64>(&case, &context(0, 24, &budget), 0.5, -120.0, 0), 64.0));
+}
+
+#[test]
 fn the_momentum_adds_to_the_residual_of_a_step() {
     let budget = Budget::default();
     Spiteful::each(|spite| {

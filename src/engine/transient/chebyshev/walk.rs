@@ -229,3 +229,19 @@ fn summing_error(terms: usize, precision: u32) -> Upper {
     const PER_TERM: u64 = 6;
     Upper::power_of_two(-(precision as i32)) * (PER_TERM * (terms as u64 + 1))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// With no momentum the free walk is a Poisson process. A window that starts at its mean
+    /// leaves out half the mass, so the guesses are about twice too large.
+    #[test]
+    fn a_window_that_starts_late_is_charged_for_its_lower_end() {
+        let walk = Walk::new(0.0, Interval::of(200, 16));
+        let window = 16..=120;
+        let free = walk.free_weights(&window, 120);
+        let truth = (1..=16).fold((-16f64).exp(), |weight, level| weight * 16.0 / f64::from(level));
+        assert!(free[0].to_f64() - truth <= *walk.free_error(&free, &window, 120).float());
+    }
+}

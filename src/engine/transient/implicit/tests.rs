@@ -299,3 +299,32 @@ fn rounding_the_result_is_accounted_for() {
         }
     });
 }
+
+/// A node that is worth 0 for ever, and two windows that each guess 1 more than the last.
+#[test]
+fn the_errors_of_windows_add_up_and_an_empty_guess_is_refused() {
+    let graph = lone_node(0);
+    let budget = Budget::default();
+    let solver = Shifted::new(&graph, &[], &budget).unwrap();
+    let problem = Problem {
+        graph: &graph,
+        rates: &[],
+        fastest: Upper::of(&1.0),
+        start: vec![Float::new(1)],
+        inflow: vec![Float::new(1)],
+        watch: vec![0],
+        durations: &[real("2")],
+        tolerated: Upper::of(&1.0),
+        relative: 0.0,
+    };
+    let mut stepper = Stepper::new(problem, &solver, &budget);
+    let equation = equation::<DoubleDouble>(&graph, 0.0);
+    let constant = |value| vec![equation.number(value)];
+    let guess = |weights| Polynomial { length: 1.0, basis: vec![constant(1.0)], weights };
+    assert!(stepper.accept(&equation, &constant(0.0), &guess(Vec::new())).is_err());
+    for start in [0.0, 1.0] {
+        stepper.accept(&equation, &constant(start), &guess(vec![constant(start + 1.0)])).unwrap();
+    }
+    let sample = stepper.samples[0].as_ref().unwrap();
+    assert!(sample.values[0] == 2 && *sample.error.float() >= 2);
+}
