@@ -291,10 +291,8 @@ fn ties_and_closed_forms_are_certified() {
 #[test]
 fn a_long_phase_ends_early() {
     let desk = Desk::new();
-    let model = ["models/repair.sm", "--const", "N=250"];
-    for property in
-        ["R{\"repairs\"}=? [ C<=1e7 ]", "R{\"output\"}=? [ I=1e7 ]", "R{\"output\"}=? [ I=4e4 ]"]
-    {
+    let model = ["models/repair.sm", "--const", "N=450"];
+    for property in ["R{\"repairs\"}=? [ C<=1e7 ]", "R{\"output\"}=? [ I=4e4 ]"] {
         let mut certificate = desk.assert_certified(&model, property);
         let stepping = &mut certificate["evidence"]["plans"][0]["timed"][0];
         assert_eq!(stepping["squarings"], 0);

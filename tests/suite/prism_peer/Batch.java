@@ -29,18 +29,19 @@ public class Batch {
         BufferedReader input = new BufferedReader(new InputStreamReader(System.in));
         for (String stem = input.readLine(); stem != null; stem = input.readLine()) {
             try {
-                System.out.println(String.join("\t", check(prism, stem)));
+                System.out.println(String.join("\t", check(prism, stem, arguments[0])));
             } catch (PrismException | RuntimeException error) {
                 System.out.println("!" + refusal(error));
             }
         }
     }
 
-    static List<String> check(Prism prism, String stem) throws PrismException, IOException {
+    static List<String> check(Prism prism, String stem, String engines)
+            throws PrismException, IOException {
         ModulesFile model = prism.parseModelFile(new File(stem + ".sm"));
-        // Only the symbolic engines read a `system` block. Those and the explicit one take turns.
+        // Only the symbolic engines read a `system` block. With "both", the engines take turns.
         boolean isEven = stem.charAt(stem.length() - 1) % 2 == 0;
-        boolean isSymbolic = isEven || model.getSystemDefn() != null;
+        boolean isSymbolic = (isEven && engines.equals("both")) || model.getSystemDefn() != null;
         prism.loadPRISMModel(model);
         prism.setEngine(isSymbolic ? Prism.SPARSE : Prism.EXPLICIT);
         PropertiesFile properties = prism.parsePropertiesFile(new File(stem + ".props"));

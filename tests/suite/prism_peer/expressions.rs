@@ -143,8 +143,8 @@ impl Writer {
             2 => self.leaf(self.names.bools.clone(), &["true", "false"]),
             3 => {
                 let left = self.double_row(depth.saturating_sub(1));
-                // To PRISM the double -0.0 is not equal to 0.0. Adding 0 makes it so.
-                let operator = self.pick(&["+0=0+", "+0!=0+", "<=", ">"]);
+                // To PRISM the double -0.0 is not equal to 0.0. Adding 1 to both sides mends that.
+                let operator = self.pick(&["+1=1+", "+1!=1+", "<=", ">"]);
                 left + operator + &self.double_operand(0)
             }
             _ => {

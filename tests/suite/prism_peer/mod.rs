@@ -38,11 +38,13 @@ struct Prism {
 }
 
 impl Prism {
-    fn start(home: &str) -> Prism {
+    /// `engines` is "both" or "explicit".
+    fn start(home: &str, engines: &str) -> Prism {
         let mut process = Command::new("java")
             .args(["-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1", "-Xss4m", "-cp"])
             .arg(format!("{home}/classes:{home}/lib/*"))
             .arg(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/suite/prism_peer/Batch.java"))
+            .arg(engines)
             .env("LD_LIBRARY_PATH", format!("{home}/lib"))
             .stdin(Stdio::piped())
             .stdout(Stdio::piped())
@@ -58,7 +60,7 @@ impl Prism {
         let mut reply = String::new();
         self.replies.read_line(&mut reply).unwrap();
         if reply.is_empty() {
-            *self = Prism::start(&self.home);
+            *self = Prism::start(&self.home, "both");
             return "!crashed on".into();
         }
         reply.trim_end().into()
@@ -110,7 +112,8 @@ fn agrees(ours: &Value, theirs: &str) -> bool {
     let ours = match (ours["verdict"].as_str(), ours["lower"].as_str()) {
         (Some("true"), _) => 1.0,
         (Some("false"), _) => 0.0,
-        (None, Some(lower)) => lower.parse().unwrap(),
+        // A listing is unknown as a whole if one value, such as an irrational 0, lacks its digits.
+        (None | Some("unknown"), Some(lower)) => lower.parse().unwrap(),
         _ => return false,
     };
     ours == theirs || (ours - theirs).abs() <= 1e-5 * theirs.abs().clamp(1.0, f64::MAX)
@@ -195,13 +198,22 @@ fn random_texts_mean_what_they_mean_to_prism() {
     let seeds = std::env::var("LINDEMANN_SEEDS").unwrap_or("0..100".into());
     let (first, end) = seeds.split_once("..").unwrap();
     let folder = tempfile::tempdir().unwrap().keep();
-    let mut prism = Prism::start(&home);
+    let mut prism = Prism::start(&home, "both");
     let mut tally = Tally::default();
     for seed in first.parse().unwrap()..end.parse().unwrap() {
         let stem = write_case(&folder, seed);
-        if let Err(difference) = tally.compare(&stem, &prism.ask(&stem)) {
-            tally.differences.push(format!("{stem}.sm: {difference}"));
+        let mut own = Tally::default();
+        let mut outcome = own.compare(&stem, &prism.ask(&stem));
+        // The symbolic engines sometimes get `mod` wrong, depending on what they computed before.
+        if outcome.is_err() {
+            own = Tally::default();
+            own.count("models asked again, of a new process", 1);
+            outcome = own.compare(&stem, &Prism::start(&home, "explicit").ask(&stem));
         }
+        for (kind, count) in own.counts {
+            tally.count(&kind, count);
+        }
+        tally.differences.extend(outcome.err().map(|reason| format!("{stem}.sm: {reason}")));
     }
     println!("{:#?}", tally.counts);
     assert!(tally.differences.is_empty(), "{}", tally.differences.join("\n"));

@@ -40,7 +40,8 @@ fn constants(writer: &mut Writer) -> Vec<String> {
         writer.names.ints.push(name.into());
     }
     let head = writer.pick(&["const double", "rate", "prob"]);
-    lines.push(format!("{head} r = max(-3,min(3,{})); // r = 0;", writer.double(1)));
+    // In another constant, PRISM finds a double unequal to itself if it was written as an integer.
+    lines.push(format!("{head} r = max(-3.0,min(3,{})); // r = 0;", writer.double(1)));
     writer.names.doubles.push("r".into());
     lines.push(format!("const bool B = {};", writer.boolean(1)));
     writer.names.bools.push("B".into());
