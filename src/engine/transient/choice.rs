@@ -24,6 +24,8 @@ const LEAST_GAIN: f64 = 2.5;
 const OVERRUN: u64 = 5;
 /// Implicit steps fail on a fast cycle, so they get at most this share of a sure method's cost.
 const RISK: f64 = 0.25;
+/// They often cost this many times their estimate, and are tried only if that share allows for it.
+const USUAL_OVERRUN: f64 = 2.5;
 /// A turn of implicit steps may cost this many times their estimate, which then rises as much.
 const PATIENCE: f64 = 4.0;
 
@@ -45,7 +47,7 @@ pub fn evolve<S: Stepping>(
 
     let demand = stiff::demand(request, &steps, &matrix.rate, phase.context.bits)?;
     let in_products = |solver| demand.cost(phase.graph, solver) / matrix.work() as f64;
-    let is_promising = |cost: f64| cost <= RISK * sure_cost as f64;
+    let is_promising = |cost: f64| USUAL_OVERRUN * cost <= RISK * sure_cost as f64;
     // The solver looks at the graph, which is worth it only if the rest of the cost is low.
     let solver = if is_promising(in_products(None)) { stiff::solver(phase)? } else { None };
     let implicit = solver.as_ref().map(|solver| ImplicitTurns {
@@ -143,7 +145,7 @@ impl<S: Stepping> Rivals<'_, '_, S> {
     fn implicit_turn(&mut self, progress: Progress) -> Option<Found<S>> {
         let is_due = |turns: &mut ImplicitTurns<S>| {
             progress.step >= turns.not_before
-                && !progress.expects_early_stop_within(turns.cost as u64)
+                && !progress.expects_early_stop_within((USUAL_OVERRUN * turns.cost) as u64)
         };
         let mut turns = self.implicit.take_if(is_due)?;
         let most = RISK * self.sure_cost as f64;

@@ -77,8 +77,12 @@ impl BiasGuesser {
         /// From this many nodes on, two threads share a solve. Nothing else decides that, so the
         /// number of threads changes no bit.
         const WORTH_TWO_BLOCKS: usize = 20_000;
+        /// Going by cycles takes an anchor, two solutions and their Lyapunov vectors. All that
+        /// costs about this many times the estimate for elimination.
+        const CYCLES: f64 = 4.0;
+        let worth = |wasted: f64| COST_PER_WASTE * wasted / CYCLES;
         matrix.budget.check()?;
-        if self.elimination_is_within(matrix, NEGLIGIBLE_COST + COST_PER_WASTE * self.wasted) {
+        if self.elimination_is_within(matrix, NEGLIGIBLE_COST + worth(self.wasted)) {
             return Ok(None);
         }
         if self.krylov.is_none()
@@ -89,7 +93,7 @@ impl BiasGuesser {
         }
         let Some(krylov) = &self.krylov else { return Ok(None) };
         let may_go_on = |spent: f64, rest: f64| {
-            !self.elimination_is_within(matrix, rest.min(COST_PER_WASTE * (self.wasted + spent)))
+            !self.elimination_is_within(matrix, (rest / CYCLES).min(worth(self.wasted + spent)))
         };
         let task = Task {
             rhs: &|node| Wide::of(&rhs[node]),
