@@ -51,7 +51,12 @@ class Expressions:
 
     def choice(self, kind, depth):
         condition = self.truth(depth - 1)
-        return {"op": "ite", "if": condition, "then": kind(depth - 1), "else": kind(depth - 1)}
+        return {
+            "op": "ite",
+            "if": condition,
+            "then": kind(depth - 1),
+            "else": kind(depth - 1),
+        }
 
     def integer(self, depth=2):
         rng = self.rng
@@ -153,7 +158,10 @@ class Model:
         rng = self.rng
         options = [("v", lambda: expressions.within(0, 1))]
         if may_share:
-            options += [("g", lambda: expressions.within(-1, 1)), ("on", expressions.truth)]
+            options += [
+                ("g", lambda: expressions.within(-1, 1)),
+                ("on", expressions.truth),
+            ]
         assignments = []
         for index in [-1, 0, 2] if self.has_indices else [0]:
             for name, value in options:
@@ -167,7 +175,10 @@ class Model:
 
     def edge(self, index, locations, expressions):
         rng = self.rng
-        edge = {"location": rng.choice(locations), "rate": {"exp": expressions.positive()}}
+        edge = {
+            "location": rng.choice(locations),
+            "rate": {"exp": expressions.positive()},
+        }
         if rng.random() < 0.5:
             edge["action"] = rng.choice(ACTIONS)
         if rng.random() < 0.6:
@@ -179,7 +190,9 @@ class Model:
             {
                 "location": rng.choice(locations),
                 "probability": {"exp": probability},
-                "assignments": self.assignments(expressions, is_alone or index == 0, is_alone),
+                "assignments": self.assignments(
+                    expressions, is_alone or index == 0, is_alone
+                ),
             }
             for probability in shares
         ]
@@ -194,9 +207,14 @@ class Model:
         automaton = {
             "name": f"A{index}",
             "variables": [variable],
-            "locations": [self.location(index, number, expressions) for number in numbers],
+            "locations": [
+                self.location(index, number, expressions) for number in numbers
+            ],
             "initial-locations": [rng.choice(locations)],
-            "edges": [self.edge(index, locations, expressions) for _ in range(rng.randint(2, 4))],
+            "edges": [
+                self.edge(index, locations, expressions)
+                for _ in range(rng.randint(2, 4))
+            ],
         }
         if rng.random() < 0.1:
             del variable["initial-value"]
@@ -210,9 +228,13 @@ class Model:
         if self.has_vectors:
             system["syncs"] = []
             for _ in range(rng.randint(1, 5)):
-                entries = [rng.choice([*ACTIONS, None, None]) for _ in range(self.count)]
+                entries = [
+                    rng.choice([*ACTIONS, None, None]) for _ in range(self.count)
+                ]
                 entries[rng.randrange(self.count)] = rng.choice(ACTIONS)
-                system["syncs"].append({"synchronise": entries, "result": rng.choice(ACTIONS)})
+                system["syncs"].append(
+                    {"synchronise": entries, "result": rng.choice(ACTIONS)}
+                )
         return system
 
     def property(self, name):
@@ -290,7 +312,9 @@ def numbers_of(chain):
                 if rewards.has_state_rewards:
                     table[name][structure, "state"] = rewards.get_state_reward(state)
                 if rewards.has_state_action_rewards:
-                    table[name][structure, "step"] = rewards.get_state_action_reward(state)
+                    table[name][structure, "step"] = rewards.get_state_action_reward(
+                        state
+                    )
     return table
 
 
@@ -308,7 +332,9 @@ def compare_chains(path, chain):
     ours = numbers_of(stormpy.build_model_from_drn(export))
     theirs = numbers_of(chain)
     if ours.keys() != theirs.keys():
-        raise Difference(f"{path.name}: only one tool has {set(min(ours.keys() ^ theirs.keys()))}")
+        raise Difference(
+            f"{path.name}: only one tool has {set(min(ours.keys() ^ theirs.keys()))}"
+        )
     for state, numbers in ours.items():
         for key in numbers.keys() | theirs[state].keys():
             what = f"{path.name}: {key} of {set(state)}"
