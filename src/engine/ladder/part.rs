@@ -14,6 +14,7 @@ use crate::engine::enclose::{Arithmetic, Attempt, Bounds, Rung};
 use crate::engine::exact::Term;
 use crate::engine::instructions::InstructionSet;
 use crate::engine::interval::Interval;
+use crate::engine::linear::Solvers;
 use crate::engine::transient::Method;
 use crate::front::plan::{Plan, Scale};
 
@@ -150,11 +151,14 @@ impl Part {
             return Ok(Some(last.rung));
         }
         self.was_tried = true;
+        // They hold factors, which are too large to keep while other plans are solved.
+        let mut solvers = Solvers::default();
         loop {
             let started = Instant::now();
             let wider = rungs::wider(rung);
             let attempt = attempt(&self.plan, &wanted, rung, demand.budget);
-            match (Attempt { thresholds: demand.thresholds, ..attempt }).enclose() {
+            match (Attempt { thresholds: demand.thresholds, ..attempt }).enclose_with(&mut solvers)
+            {
                 Ok(bounds) => {
                     let outcome = explain::outcome(&bounds.at(*first), started);
                     let methods = explain::methods(&*bounds);

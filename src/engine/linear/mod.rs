@@ -29,7 +29,7 @@ pub use self::system::System;
 pub use self::transient::{Accuracy, Transient};
 
 /// The methods that were found to suit one plan, with their factors. They depend on no arithmetic,
-/// so the next rung takes up where the last one left off.
+/// so a wider one takes up where one that was refused left off.
 #[derive(Default)]
 pub struct Solvers {
     pub unbounded: Guesser,
