@@ -18,6 +18,11 @@ pub struct Context<'a> {
 
 impl Context<'_> {
     pub fn scalar_bytes<S>(&self) -> usize {
-        size_of::<S>() + if self.bits > 0 { self.bits as usize / 8 + 24 } else { 0 }
+        scalar_bytes::<S>(self.bits)
     }
+}
+
+/// The memory of one number, where `bits` is 0 unless the arithmetic is MPFR.
+pub fn scalar_bytes<S>(bits: u32) -> usize {
+    size_of::<S>() + if bits > 0 { bits as usize / 8 + 24 } else { 0 }
 }

@@ -21,7 +21,7 @@ const LEAST_DEGREE: usize = 8;
 /// A solver in doubles is asked for no smaller a relative error.
 const FINEST_SOLVE: f64 = 1e-12;
 
-fn largest<W: Scalar>(values: &[W]) -> f64 {
+pub fn largest<W: Scalar>(values: &[W]) -> f64 {
     // The bits of a magnitude are ordered as it is, and the greatest of integers is quick to find.
     f64::from_bits(values.iter().map(|value| value.to_f64().abs().to_bits()).max().unwrap_or(0))
 }

@@ -19,11 +19,12 @@ use rug::float::Round;
 use self::cost::Work;
 use self::defect::{Checked, Polynomial, Sampling};
 use self::equation::{CHUNK, Equation};
-use self::krylov::{STEPS_IN_WINDOW, Window};
+use self::krylov::{STEPS_IN_WINDOW, Window, largest};
 use crate::basics::budget::{Budget, Stop};
 use crate::basics::graph::Graph;
 use crate::basics::memory;
 use crate::basics::number::Real;
+use crate::engine::context::scalar_bytes;
 use crate::engine::interval::Interval;
 use crate::engine::linear::Shifted;
 use crate::engine::scalar::{DoubleDouble, Scalar, Upper};
@@ -210,8 +211,6 @@ impl<'a> Stepper<'a> {
     /// The size of the values is taken from the present ones, and from what the next window can
     /// add.
     fn demand(&self, horizon: &Float) -> Demand {
-        let largest =
-            |values: &[Float]| values.iter().fold(0.0, |most, own| own.to_f64().abs().max(most));
         let fastest = self.problem.fastest.float().to_f64();
         let present = largest(&self.values);
         let inflow = largest(&self.problem.inflow);
@@ -253,7 +252,7 @@ impl<'a> Stepper<'a> {
         let bits = demand.bits();
         let most_vectors = 24 + demand.digits as usize;
         let most_degree = 24 + 2 * demand.digits as usize;
-        let number_bytes = size_of::<W>() + if bits > 0 { bits as usize / 8 + 24 } else { 0 };
+        let number_bytes = scalar_bytes::<W>(bits);
         memory::require(graph.len() * most_vectors * (number_bytes + 4), "take implicit steps")?;
         self.work.start_window(bits);
         let equation = &Equation::<W>::new(graph, rates, inflow, fastest, bits)?;
